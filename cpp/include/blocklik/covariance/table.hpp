@@ -1,0 +1,122 @@
+// A profile interpolated from its values, for functions that are costly or not written in C++.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <cstdint>
+#include <cstring>
+#include <stdexcept>
+#include <vector>
+
+#include "blocklik/covariance/profiles.hpp"
+
+namespace blocklik {
+
+/// A formula for make_profile: quintic pieces through Chebyshev nodes, 16 to each doubling of x, so
+/// that the bits of x name its piece. Below 2^-24, 1 - f continues as a power of x; above the
+/// table, f keeps its last value.
+class Table {
+ public:
+  /// The x at which a table that reaches 2^top needs its function.
+  static Eigen::VectorXd nodes(int top) {
+    Eigen::VectorXd x(pieces(top) * kOrder);
+    for (int piece = 0; piece < pieces(top); ++piece) {
+      const double width = std::ldexp(1.0 / kPerOctave, kBottom + piece / kPerOctave);
+      for (int k = 0; k < kOrder; ++k)
+        x[piece * kOrder + k] = width * (kPerOctave + piece % kPerOctave + 0.5 + kChebyshev[k]);
+    }
+    return x;
+  }
+
+  /// `values` is (nodes(top), 1 + shapes): f, then its derivative in each shape parameter.
+  Table(int top, const Eigen::Ref<const RowMatrix>& values)
+      : shapes(static_cast<int>(values.cols()) - 1),
+        stride_(kOrder * values.cols()),
+        highest_(std::nextafter(std::ldexp(1.0, top), 0.0)),
+        coefficients_(pieces(top) * stride_ + detail::kGatherPadding) {
+    if (shapes < 0 || shapes > kMaxShapes || values.rows() != pieces(top) * kOrder)
+      throw std::invalid_argument("Table: give a row for each node, and at most 8 shapes");
+    for (int piece = 0; piece < pieces(top); ++piece) {
+      for (int f = 0; f <= shapes; ++f) {
+        double* c = &coefficients_[piece * stride_ + f * kOrder];
+        for (int k = 0; k < kOrder; ++k) c[k] = values(piece * kOrder + k, f);
+        interpolate(c);
+      }
+    }
+  }
+
+  int shapes;
+
+  void operator()(const Lane& x, Lane* out) const {
+    const Lane inside = x.max(kLowest).min(highest_);
+    std::uint64_t bits[kLanes];
+    std::memcpy(bits, inside.data(), sizeof bits);
+    detail::LaneIndex piece;
+    std::uint64_t mantissa[kLanes];
+    for (int l = 0; l < kLanes; ++l) {
+      piece[l] = Index(bits[l] >> 48) - (1023 + kBottom) * kPerOctave;
+      mantissa[l] = (bits[l] & 0xfffffffffffff) | (std::uint64_t(1023 + 4) << 52);
+    }
+    Lane widths;  // x in units of its piece's width: 16 to 32
+    std::memcpy(widths.data(), mantissa, sizeof mantissa);
+    const Lane t = widths - widths.floor() - 0.5;
+
+    Lane c[kOrder * (1 + kMaxShapes) + detail::kGatherPadding];
+    for (std::size_t k = 0; k < stride_; k += 4)
+      detail::gather4(coefficients_.data() + k, piece, stride_, c + k);
+    out[0] = polynomial(c, t);
+    out[1] = -widths * derivative(c, t);
+    for (int s = 1; s <= shapes; ++s) out[1 + s] = polynomial(c + s * kOrder, t);
+    if ((x < kLowest).any()) continue_to_zero(x, c, out);
+  }
+
+ private:
+  static constexpr int kOrder = 6, kPerOctave = 16, kBottom = -24, kMaxShapes = 8;
+  static constexpr double kLowest = 0x1p-24;
+
+  static int pieces(int top) { return std::max(1, top - kBottom) * kPerOctave; }
+
+  /// -cos((k + 1/2) pi / kOrder) / 2
+  static constexpr double kChebyshev[kOrder] = {-0.48296291314453416, -0.3535533905932738,
+                                                -0.12940952255126037, 0.12940952255126037,
+                                                0.3535533905932738,   0.48296291314453416};
+
+  /// Turns values at the nodes into divided differences, and those into coefficients of powers.
+  static void interpolate(double* c) {
+    for (int order = 1; order < kOrder; ++order)
+      for (int k = kOrder - 1; k >= order; --k)
+        c[k] = (c[k] - c[k - 1]) / (kChebyshev[k] - kChebyshev[k - order]);
+    for (int node = kOrder - 2; node >= 0; --node)
+      for (int k = node; k < kOrder - 1; ++k) c[k] -= kChebyshev[node] * c[k + 1];
+  }
+
+  static Lane polynomial(const Lane* c, const Lane& t) {
+    return c[0] + t * (c[1] + t * (c[2] + t * (c[3] + t * (c[4] + t * c[5]))));
+  }
+  static Lane derivative(const Lane* c, const Lane& t) {
+    return c[1] + t * (2 * c[2] + t * (3 * c[3] + t * (4 * c[4] + t * (5 * c[5]))));
+  }
+
+  /// Corrects the lanes below the table, in which `out` holds the values at its lower end.
+  void continue_to_zero(const Lane& x, const Lane* c, Lane* out) const {
+    for (int l = 0; l < kLanes; ++l) {
+      if (x[l] >= kLowest) continue;
+      const double drop = 1 - out[0][l];
+      const double power = drop > 1e-13 ? std::clamp(out[1][l] / drop, 1e-3, 2.0) : 2.0;
+      const double log_ratio = x[l] > 0 ? std::log(x[l] / kLowest) : 0;
+      const double share = x[l] > 0 ? std::exp(power * log_ratio) : 0;
+      out[0][l] = 1 - drop * share;
+      out[1][l] = power * drop * share;
+      for (int s = 1; s <= shapes; ++s) {
+        const double slope = -kPerOctave * derivative(c + s * kOrder, Lane(-0.5))[l];
+        out[1 + s][l] = share * (out[1 + s][l] - log_ratio * (slope + power * out[1 + s][l]));
+      }
+    }
+  }
+
+  std::size_t stride_;
+  double highest_;
+  std::vector<double> coefficients_;
+};
+
+}  // namespace blocklik

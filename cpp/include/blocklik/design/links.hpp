@@ -1,0 +1,102 @@
+// Which pairs of things, sites or blocks, share a term.
+#pragma once
+
+#include <algorithm>
+#include <stdexcept>
+#include <vector>
+
+#include "blocklik/geometry/cutoff.hpp"
+#include "blocklik/geometry/neighbors.hpp"
+
+namespace blocklik {
+
+/// Weighted pairs. In a conditional likelihood, weight 1 is `first` given `second` and weight 2 is
+/// both directions, which then share their correlations.
+struct Links {
+  std::vector<Index> first, second;
+  std::vector<float> weight;
+
+  std::size_t size() const { return first.size(); }
+  void add(Index a, Index b, float w) {
+    first.push_back(a);
+    second.push_back(b);
+    weight.push_back(w);
+  }
+};
+
+namespace detail {
+
+inline void check_sites(const Index* sites, std::size_t length, Index count) {
+  if (std::any_of(sites, sites + length, [&](Index site) { return site < 0 || site >= count; }))
+    throw std::invalid_argument("a design names a missing site");
+}
+
+inline void check_sites(const std::vector<Index>& sites, Index count) {
+  check_sites(sites.data(), sites.size(), count);
+}
+
+inline void check_links(const Links& links, Index count, bool conditional) {
+  if (links.second.size() != links.size() || links.weight.size() != links.size())
+    throw std::invalid_argument("the lists of a Links differ in length");
+  check_sites(links.first, count);
+  check_sites(links.second, count);
+  for (const float w : links.weight)
+    if (conditional && w != 1 && w != 2)
+      throw std::invalid_argument("the weight of a conditional link must be 1 or 2");
+}
+
+/// Joins what emit(i, links) adds for i = 0 .. count-1.
+template <class Emit>
+Links collect_links(std::size_t count, const Execution& exec, Emit emit) {
+  const Chunks chunks{count, 512};
+  std::vector<Links> parts(chunks.count());
+  run_workers(exec, parts.size(), [&] {
+    return [&, grown = Links()](std::size_t c) mutable {
+      grown.first.clear(), grown.second.clear(), grown.weight.clear();
+      for (std::size_t i = chunks.begin(c); i < chunks.end(c); ++i) emit(Index(i), grown);
+      parts[c] = grown;
+    };
+  });
+  std::size_t total = 0;
+  for (const Links& part : parts) total += part.size();
+  Links out;
+  parallel_for(exec, 3, [&](std::size_t list) {
+    const auto join = [&](auto member) {
+      (out.*member).reserve(total);
+      for (const Links& part : parts)
+        (out.*member).insert((out.*member).end(), (part.*member).begin(), (part.*member).end());
+    };
+    list == 2 ? join(&Links::weight) : join(list == 0 ? &Links::first : &Links::second);
+  });
+  return out;
+}
+
+}  // namespace detail
+
+/// Every pair of sites within the cutoff, once, with the given weight.
+inline Links links_within(const Points& points, Cutoff cutoff, float weight = 1,
+                          const Execution& exec = {}) {
+  const detail::CutoffSearch search(points, cutoff, exec);
+  return detail::collect_links(points.size(), exec, [&](Index i, Links& out) {
+    search.later_sites(i, [&](Index j) { out.add(i, j, weight); });
+  });
+}
+
+/// Each row of `table` with each of its neighbours; two that choose each other are one link of
+/// weight 2. Links whose `points` are beyond the cutoff are left out.
+inline Links links_to_neighbors(const NeighborTable& table, const Points& points,
+                                Cutoff cutoff = {}, const Execution& exec = {}) {
+  if (table.rows() != points.size())
+    throw std::invalid_argument("links_to_neighbors: the table needs a row for each site");
+  const detail::CutoffTest within(points, cutoff);
+  const bool limited = std::isfinite(cutoff.space) || std::isfinite(cutoff.time);
+  return detail::collect_links(table.rows(), exec, [&](Index i, Links& out) {
+    for (const Index j : table.row(i)) {
+      if (j == kNoSite || (limited && !within(points[i], points[j]))) continue;
+      const bool mutual = (table.row(j).array() == i).any();
+      if (!mutual || i < j) out.add(i, j, mutual ? 2 : 1);
+    }
+  });
+}
+
+}  // namespace blocklik

@@ -1,0 +1,232 @@
+// The bi-conditional likelihood of Alegria (2024).
+#pragma once
+
+#include <memory>
+#include <utility>
+#include <vector>
+
+#include "blocklik/design/bi_conditional.hpp"
+#include "blocklik/likelihood/block_regression.hpp"
+#include "blocklik/likelihood/pairwise.hpp"
+
+namespace blocklik {
+namespace detail {
+
+/// The likelihood of one configuration, in two passes.
+///
+/// The first leaves a record for each block: its two residuals and its Correlation outputs. The
+/// second adds log f(A | B) for each link, which then needs only the four correlations across.
+/// The reverse direction is free: log f(B | A) = log f(A | B) + log f(B) - log f(A), and the first
+/// pass adds those marginal densities once for each block, with their net weight.
+class ConfigurationLikelihood {
+ public:
+  ConfigurationLikelihood(Points points, Configuration configuration, LagLayout layout,
+                          std::size_t& cache_bytes, const Execution& exec)
+      : points_(std::move(points)),
+        configuration_(std::move(configuration)),
+        layout_(layout),
+        net_weight_(net_weights(points_, configuration_)),
+        inner_lags_(blocks(), layout.components(), cache_bytes, exec, InnerLags{*this}),
+        cross_lags_(links().size(), 4 * layout.components(), cache_bytes, exec, CrossLags{*this}) {}
+
+  const Configuration& configuration() const { return configuration_; }
+  std::size_t blocks() const { return configuration_.blocks.size() / 2; }
+  const Links& links() const { return configuration_.links; }
+
+  /// Records are whole multiples of what gather4 reads.
+  static std::size_t record_width(const Correlation& correlation) {
+    return 4 * ceil_div(2 + correlation.outputs(), 4);
+  }
+
+  BLOCKLIK_DETAIL_FLATTEN Evaluation sum_blocks(const Covariance& covariance,
+                                                const Observations& data, std::size_t begin,
+                                                std::size_t end, double* records) const {
+    const Correlation& correlation = *covariance.correlation;
+    const std::size_t stride = correlation.outputs(), width = record_width(correlation);
+    LaneSums sums(covariance, data);
+    std::vector<Lane> scratch, outputs(kRunTerms / kLanes * stride), record(width, Lane(0));
+    for (std::size_t run = begin; run < end; run += kRunTerms) {
+      const std::size_t stop = std::min(end, run + kRunTerms);
+      correlation.evaluate(inner_lags_.run(run, stop, scratch, InnerLags{*this}),
+                           ceil_div(stop - run, kLanes), outputs.data());
+      const Lane* output = outputs.data();
+      for (std::size_t b = run; b < stop; b += kLanes, output += stride) {
+        const LaneIndex first = consecutive_sites(b, 0), second = consecutive_sites(b, 1);
+        inner_lags_.prefetch(b);
+        const Lane weight = load_weights(net_weight_.data(), b, blocks());
+        const Lane margin = add_pairs<PairKind::marginal>(first, second, weight, output, sums);
+        if (!(margin > 0).all()) {
+          const int lane = first_failed_lane(margin);
+          return Evaluation::failure({first[lane], second[lane]});
+        }
+        record[0] = sums.residuals(first);
+        record[1] = sums.residuals(second);
+        std::copy_n(output, stride, &record[2]);
+        for (std::size_t k = 0; k < width; k += 4)
+          store4(&record[k], records + b * width + k, width);
+      }
+    }
+    return sums.total();
+  }
+
+  /// `kWidth` is the record width if it is known to the compiler, else 0.
+  template <std::size_t kWidth>
+  BLOCKLIK_DETAIL_FLATTEN Evaluation sum_links(const Covariance& covariance,
+                                               const Observations& data, std::size_t begin,
+                                               std::size_t end, const double* records) const {
+    const Correlation& correlation = *covariance.correlation;
+    const std::size_t stride = kWidth ? kWidth - 2 : correlation.outputs();
+    const std::size_t width = kWidth ? kWidth : record_width(correlation);
+    LaneSums sums(covariance, data);
+    constexpr std::size_t kBatches = kRunTerms / kLanes;
+    std::vector<Lane> scratch, outputs(kBatches * 4 * stride), gathered(kBatches * 2 * width);
+    BlockRegression regressions[kBatches];
+    const auto entries = [&](std::size_t batch) {
+      const Lane* a = &gathered[batch * 2 * width];
+      return LinkEntries{a, a + width, &outputs[batch * 4 * stride], stride};
+    };
+    // A link is one long chain of dependent steps. Cut into three loops over the run, each is short
+    // enough for the processor to overlap its batches.
+    for (std::size_t run = begin; run < end; run += kRunTerms) {
+      const std::size_t stop = std::min(end, run + kRunTerms),
+                        batches = ceil_div(stop - run, kLanes);
+      correlation.evaluate(cross_lags_.run(run, stop, scratch, CrossLags{*this}), 4 * batches,
+                           outputs.data());
+      for (std::size_t i = 0, k = run; i < batches; ++i, k += kLanes) {
+        Lane* a = &gathered[i * 2 * width];
+        for (std::size_t c = 0; c < width; c += 4) {
+          gather4(records + c, linked(links().first, k), width, a + c);
+          gather4(records + c, linked(links().second, k), width, a + width + c);
+        }
+      }
+      for (std::size_t i = 0, k = run; i < batches; ++i, k += kLanes) {
+        const Lane margin = regressions[i].compute(entries(i), sums.share);
+        if (!(margin > 0).all()) return failure(k + first_failed_lane(margin));
+      }
+      Lane determinants = 1;
+      for (std::size_t i = 0, k = run; i < batches; ++i, k += kLanes) {
+        cross_lags_.prefetch(k);
+        const Lane weight = load_weights(links().weight.data(), k, links().size());
+        regressions[i].add_score(entries(i), weight, sums, [&](int site) {
+          return sites(linked(site < 2 ? links().first : links().second, k), site % 2);
+        });
+        const Lane det = regressions[i].determinant();
+        determinants *= (weight > 1.5).select(det.square(), (weight > 0.5).select(det, 1));
+        // A factor is at least kSingular^4, so one logarithm serves four batches without underflow.
+        if (i % 4 == 3 || i + 1 == batches) sums.log_det += std::exchange(determinants, 1).log();
+      }
+    }
+    return sums.total();
+  }
+
+ private:
+  static std::vector<float> net_weights(const Points& points, const Configuration& configuration) {
+    const Links& links = configuration.links;
+    std::vector<float> net(configuration.blocks.size() / 2);
+    check_sites(configuration.blocks, points.size());
+    check_links(links, Index(net.size()), true);
+    for (std::size_t k = 0; k < links.size(); ++k) {
+      net[links.first[k]] -= links.weight[k] - 1;
+      net[links.second[k]] += links.weight[k] - 1;
+    }
+    return net;
+  }
+
+  static LaneIndex linked(const std::vector<Index>& side, std::size_t first) {
+    return load_indices(side.data(), first, side.size());
+  }
+  LaneIndex consecutive_sites(std::size_t first_block, int which) const {
+    return load_indices(configuration_.blocks.data() + which, first_block, blocks(), 2);
+  }
+  LaneIndex sites(const LaneIndex& of_blocks, int which) const {
+    LaneIndex out;
+    for (int l = 0; l < kLanes; ++l) out[l] = configuration_.blocks[2 * of_blocks[l] + which];
+    return out;
+  }
+
+  struct InnerLags {
+    const ConfigurationLikelihood& self;
+    void operator()(std::size_t first, Lane* out) const {
+      write_lag(self.points_, self.layout_, {self.points_, self.consecutive_sites(first, 0)},
+                {self.points_, self.consecutive_sites(first, 1)}, out);
+    }
+  };
+
+  struct CrossLags {
+    const ConfigurationLikelihood& self;
+    void operator()(std::size_t first, Lane* out) const {
+      const Points& points = self.points_;
+      const LaneIndex a = linked(self.links().first, first), b = linked(self.links().second, first);
+      const LanePoint rows[2] = {{points, self.sites(a, 0)}, {points, self.sites(a, 1)}};
+      const LanePoint columns[2] = {{points, self.sites(b, 0)}, {points, self.sites(b, 1)}};
+      for (int k = 0; k < 4; ++k, out += self.layout_.components())
+        write_lag(points, self.layout_, rows[k / 2], columns[k % 2], out);
+    }
+  };
+
+  Evaluation failure(std::size_t link) const {
+    const Index* a = &configuration_.blocks[2 * links().first[link]];
+    const Index* b = &configuration_.blocks[2 * links().second[link]];
+    return Evaluation::failure({b[0], b[1], a[0], a[1]});
+  }
+
+  Points points_;
+  Configuration configuration_;
+  LagLayout layout_;
+  std::vector<float> net_weight_;
+  LagCache inner_lags_, cross_lags_;
+};
+
+}  // namespace detail
+
+/// The sum, over configurations and their links, of the log-density of one block given another.
+class BiConditionalLikelihood final : public Likelihood {
+ public:
+  BiConditionalLikelihood(Points points, std::vector<Configuration> design, LagLayout layout = {},
+                          const Execution& exec = {}, std::size_t cache_bytes = kLagCacheBytes)
+      : points_(std::move(points)), layout_(layout) {
+    detail::check_layout(points_, layout);
+    for (Configuration& configuration : design)
+      parts_.emplace_back(points_, std::move(configuration), layout, cache_bytes, exec);
+  }
+
+  Index sites() const override { return points_.size(); }
+  std::size_t configurations() const { return parts_.size(); }
+  const Configuration& configuration(std::size_t c) const { return parts_.at(c).configuration(); }
+
+  Evaluation evaluate(const Covariance& covariance, const Observations& data,
+                      const Execution& exec = {}) const override {
+    using Part = detail::ConfigurationLikelihood;
+    detail::check_covariance(points_, covariance);
+    detail::check_same_layout(layout_, *covariance.correlation);
+    const std::size_t width = Part::record_width(*covariance.correlation);
+    const auto sum_links = width == 4 ? &Part::sum_links<4> : &Part::sum_links<0>;
+    std::size_t most_blocks = 0;
+    for (const Part& part : parts_) most_blocks = std::max(most_blocks, part.blocks());
+    const std::unique_ptr<Lane[]> storage(
+        new Lane[detail::ceil_div(most_blocks, kLanes) * width + 1]);
+    double* const records = storage[0].data();
+
+    Evaluation total(covariance, data);
+    for (const Part& part : parts_) {
+      const auto add = [&](std::size_t count, auto pass) {
+        const detail::Chunks tasks{total.ok() ? count : 0, detail::kTaskTerms};
+        total = detail::ordered_sum(exec, tasks.count(), total, [&] {
+          return [&](std::size_t t) {
+            return (part.*pass)(covariance, data, tasks.begin(t), tasks.end(t), records);
+          };
+        });
+      };
+      add(part.blocks(), &Part::sum_blocks);
+      add(part.links().size(), sum_links);
+    }
+    return total;
+  }
+
+ private:
+  Points points_;
+  LagLayout layout_;
+  std::vector<detail::ConfigurationLikelihood> parts_;
+};
+
+}  // namespace blocklik

@@ -1,0 +1,110 @@
+// The kernel for joint densities of many sites: large blocks, grid tiles and the exact likelihood.
+#pragma once
+
+#include <Eigen/Core>
+#include <cmath>
+#include <stdexcept>
+#include <vector>
+
+#include "blocklik/covariance/matrix.hpp"
+#include "blocklik/likelihood/likelihood.hpp"
+#include "blocklik/support/cholesky.hpp"
+
+namespace blocklik::detail {
+
+/// Joint densities that share one covariance matrix.
+struct DenseTerms {
+  Points pattern;
+  const Index* sites;  ///< (copies, pattern.size())
+  std::size_t copies;
+  bool restricted;  ///< REML: integrate out the intercept and the covariates' coefficients.
+};
+
+/// The gradient <V V' - copies Sigma^-1, dSigma> / 2. The inverse is never held: a task solves for
+/// one panel of its lower triangle, which needs only the trailing part of the factor.
+inline Eigen::VectorXd dense_gradient(const DenseTerms& terms, const Covariance& covariance,
+                                      const Eigen::MatrixXd& factor, const Eigen::MatrixXd& v,
+                                      const Execution& exec) {
+  const std::size_t n = terms.pattern.size();
+  const Chunks panels{n, n > 1024 ? 128u : 32u};
+  const Eigen::VectorXd zero = Eigen::VectorXd::Zero(covariance.parameters());
+  return ordered_sum(exec, panels.count(), zero, [&] {
+    return [&](std::size_t t) {
+      const std::size_t top = panels.begin(t), rows = n - top, width = panels.size(t);
+      Eigen::MatrixXd pull = -double(terms.copies) * Eigen::MatrixXd::Identity(rows, width);
+      solve_lower(factor.bottomRightCorner(rows, rows), pull, exec);
+      solve_upper(factor.bottomRightCorner(rows, rows), pull, exec);
+      pull.noalias() += v.bottomRows(rows) * v.middleRows(top, width).transpose();
+      pull.topRows(width) *= 0.5;  // Entries below this square also stand for their mirror images.
+
+      Eigen::VectorXd gradient = zero;
+      CorrelationColumn column(terms.pattern, consecutive(top, n), *covariance.correlation);
+      for (std::size_t j = 0; j < width; ++j) {
+        column.evaluate(terms.pattern, Index(top + j));
+        gradient[0] += pull(j, j);
+        for (int p = 1; p < gradient.size(); ++p)
+          gradient[p] += (p > 1 ? covariance.variance : 1) * column.dot(p - 1, &pull(0, j));
+      }
+      return gradient;
+    };
+  });
+}
+
+/// Adds REML's -log det(X' Sigma^-1 X / 2 pi) / 2 to `value`, and its share of the gradient to V.
+inline void restrict_to_contrasts(const DenseTerms& terms, const Observations& data,
+                                  const Eigen::MatrixXd& factor, Eigen::MatrixXd& v, double& value,
+                                  const Execution& exec) {
+  const int q = data.covariate_count;
+  Eigen::MatrixXd x = Eigen::MatrixXd::Ones(factor.rows(), 1 + q);
+  for (Eigen::Index i = 0; i < x.rows(); ++i)
+    for (int k = 0; k < q; ++k) x(i, 1 + k) = data.covariates[std::size_t(terms.sites[i]) * q + k];
+  solve_lower(factor, x, exec);
+  for (int k = 0; k <= q; ++k) {  // Gram-Schmidt
+    for (int j = 0; j < k; ++j) x.col(k) -= x.col(j).dot(x.col(k)) * x.col(j);
+    const double length = x.col(k).norm();
+    if (!(length > 0)) throw std::invalid_argument("REML needs linearly independent covariates");
+    x.col(k) /= length;
+    value += 0.5 * std::log(2 * kPi) - std::log(length);
+  }
+  solve_upper(factor, x, exec);
+  v.conservativeResize(Eigen::NoChange, v.cols() + x.cols());
+  v.rightCols(x.cols()) = x;
+}
+
+inline Evaluation evaluate_dense(const DenseTerms& terms, double weight,
+                                 const Covariance& covariance, const Observations& data,
+                                 const Execution& exec) {
+  const std::size_t n = terms.pattern.size();
+  Eigen::MatrixXd factor = lower_covariance(terms.pattern, covariance, exec);
+  if (const Index row = cholesky(factor, exec); row != kNoSite)
+    return Evaluation::failure({terms.sites, terms.sites + row + 1});
+
+  Eigen::MatrixXd v(n, terms.copies);  // Sigma^-1 times each copy's residuals
+  const Chunks groups{terms.copies, kTile};
+  Evaluation out = ordered_sum(exec, groups.count(), Evaluation(covariance, data), [&] {
+    return [&](std::size_t g) {
+      Evaluation part(covariance, data);
+      MatrixRef group = v.middleCols(groups.begin(g), groups.size(g));
+      const Index* sites = terms.sites + groups.begin(g) * n;
+      double* entries = group.data();
+      for (Eigen::Index i = 0; i < group.size(); ++i) entries[i] = data.residuals[sites[i]];
+      solve_lower(factor, group, exec);
+      part.value = -0.5 * group.squaredNorm();
+      solve_upper(factor, group, exec);
+      part.mean_score[0] = group.sum();
+      for (int k = 0, q = data.covariate_count; k < q; ++k)
+        for (Eigen::Index i = 0; i < group.size(); ++i)
+          part.mean_score[1 + k] += entries[i] * data.covariates[std::size_t(sites[i]) * q + k];
+      return part;
+    };
+  });
+  const double half_log_det = factor.diagonal().array().log().sum();
+  out.value -= double(terms.copies) * (half_log_det + 0.5 * double(n) * std::log(2 * kPi));
+  if (terms.restricted) restrict_to_contrasts(terms, data, factor, v, out.value, exec);
+  out.gradient = weight * dense_gradient(terms, covariance, factor, v, exec);
+  out.value *= weight;
+  out.mean_score *= weight;
+  return out;
+}
+
+}  // namespace blocklik::detail

@@ -1,0 +1,83 @@
+// The kernel for terms that are small enough to take a lane each.
+#pragma once
+
+#include <vector>
+
+#include "blocklik/likelihood/lane_sums.hpp"
+#include "blocklik/likelihood/term_batch.hpp"
+
+namespace blocklik::detail {
+
+/// For a response with contrast u, error e = u'z and a = regress(z), the derivative of its
+/// log-density in the matrix is (u v' + v u') / 2, where v = (e^2 - 1) u / 2 + e a.
+/// So a Vecchia gradient costs O(size^2) on top of the factorisation, however many parameters.
+class SmallTermKernel {
+ public:
+  SmallTermKernel(const Points& points, const Terms& terms, const Covariance& covariance)
+      : terms_(terms),
+        batch_(points, covariance, terms.size, terms.difference),
+        z_(terms.size),
+        u_(terms.size * terms.responses),
+        v_(terms.size * terms.responses) {}
+
+  /// Adds the batch that starts at term `first`. Returns the sites of a singular term, or nothing.
+  BLOCKLIK_DETAIL_FLATTEN std::vector<Index> add(std::size_t first, LaneSums& sums) {
+    std::vector<Index> singular = batch_.load(terms_.sites.data(), first, terms_.count());
+    if (!singular.empty()) return singular;
+    const int size = terms_.size, given = size - terms_.responses;
+    const Lane weight = load_weights(terms_.weights.data(), first, terms_.count());
+    for (int k = 0; k < size; ++k) z_[k] = sums.residuals(batch_.sites[k]);
+
+    for (int r = given; r < size; ++r) {
+      Lane *u = &u_[(r - given) * size], *v = &v_[(r - given) * size];
+      sums.log_det -= 2 * weight * batch_.contrast(r, u).log();
+      const Lane error = TermBatch::dot(u, z_.data(), r + 1), pull = weight * error;
+      sums.quadratic += pull * error;
+      sums.count += weight;
+      batch_.regress(r, z_.data(), v);
+      const Lane surprise = 0.5 * (pull * error - weight);
+      for (int k = 0; k <= r; ++k) {
+        v[k] = surprise * u[k] + pull * v[k];
+        sums.add_mean({pull * u[k]}, [&](int) { return batch_.sites[k]; });
+      }
+    }
+
+    for (int i = 1; i < size; ++i) {
+      const auto pull = [&](int j) {
+        Lane sum = 0;
+        for (int at = std::max(0, i - given) * size; at < terms_.responses * size; at += size)
+          sum += u_[at + i] * v_[at + j] + u_[at + j] * v_[at + i];
+        return sum;
+      };
+      const auto outputs = [&](int j) { return batch_.outputs(i, j); };
+      int j = 0;
+      for (; j + 4 <= i; j += 4)
+        sums.add_entries({pull(j), pull(j + 1), pull(j + 2), pull(j + 3)},
+                         {outputs(j), outputs(j + 1), outputs(j + 2), outputs(j + 3)});
+      for (; j < i; ++j) sums.add_entries({pull(j)}, {outputs(j)});
+    }
+    return {};
+  }
+
+ private:
+  const Terms& terms_;
+  TermBatch batch_;
+  std::vector<Lane> z_, u_, v_;
+};
+
+inline Evaluation evaluate_small(const Points& points, const Terms& terms,
+                                 const Covariance& covariance, const Observations& data,
+                                 const Execution& exec) {
+  const Chunks tasks = term_tasks(terms.count(), terms.size);
+  return ordered_sum(exec, tasks.count(), Evaluation(covariance, data), [&] {
+    return [&, kernel = SmallTermKernel(points, terms, covariance)](std::size_t t) mutable {
+      LaneSums sums(covariance, data);
+      for (std::size_t first = tasks.begin(t); first < tasks.end(t); first += kLanes)
+        if (auto singular = kernel.add(first, sums); !singular.empty())
+          return Evaluation::failure(std::move(singular));
+      return sums.total();
+    };
+  });
+}
+
+}  // namespace blocklik::detail

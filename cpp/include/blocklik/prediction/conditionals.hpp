@@ -1,0 +1,61 @@
+// The distribution of a site given its neighbours: the step in kriging, validation and simulation.
+#pragma once
+
+#include <stdexcept>
+#include <vector>
+
+#include "blocklik/geometry/neighbors.hpp"
+#include "blocklik/likelihood/term_batch.hpp"
+
+namespace blocklik {
+
+struct Conditionals {
+  RowMatrix weights;         ///< (targets, neighbours): the simple kriging weights
+  Eigen::VectorXd variance;  ///< (targets): of a new observation, so with the nugget
+};
+
+/// Conditions each target on its row of `neighbors`, which are sites of `points`. A neighbour that
+/// the ones before it determine, to rounding, adds nothing and gets the weight 0, as does kNoSite.
+inline Conditionals conditionals(const Points& points, const Points& targets,
+                                 const Eigen::Ref<const NeighborTable>& neighbors,
+                                 const Covariance& covariance, const Execution& exec = {}) {
+  constexpr double kRedundant = 1e-12;
+  detail::check_covariance(points, covariance);
+  const std::size_t count = targets.size();
+  const int width = int(neighbors.cols());
+  if (std::size_t(neighbors.rows()) != count || targets.width() != points.width() ||
+      points.size() == 0 || (neighbors.array() >= points.size()).any())
+    throw std::invalid_argument("conditionals: the sites, targets and neighbours do not match");
+  Conditionals out{RowMatrix(count, width), Eigen::VectorXd(count)};
+  const std::vector<Index> own = detail::consecutive(0, count);
+  const detail::Chunks tasks = detail::term_tasks(count, width + 1);
+  detail::run_workers(exec, tasks.count(), [&] {
+    return [&, batch = detail::TermBatch(points, covariance, width + 1),
+            lanes = std::vector<Lane>(width)](std::size_t t) mutable {
+      for (std::size_t first = tasks.begin(t); first < tasks.end(t); first += kLanes) {
+        for (int k = 0; k < width; ++k) {
+          auto sites =
+              detail::load_indices(neighbors.data() + k, first, count, neighbors.outerStride());
+          for (int l = 0; l < kLanes; ++l) lanes[k][l] = sites[l] >= 0;
+          for (Index& site : sites) site = std::max(site, 0);
+          batch.place(k, points, sites);
+        }
+        batch.place(width, targets, detail::load_indices(own.data(), first, count));
+        batch.correlate();
+        for (int k = 0; k < width; ++k) {
+          const Lane pivot = batch.pivot(k), inverse = lanes[k] / pivot.max(kRedundant).sqrt();
+          batch.eliminate(k, (pivot > kRedundant).select(inverse, 0));
+        }
+        const Lane variance = (covariance.sill() * batch.pivot(width)).max(covariance.nugget);
+        batch.prediction_weights(width, lanes.data());
+        for (std::size_t l = 0; l < kLanes && first + l < count; ++l) {
+          out.variance[first + l] = variance[l];
+          for (int k = 0; k < width; ++k) out.weights(first + l, k) = lanes[k][l];
+        }
+      }
+    };
+  });
+  return out;
+}
+
+}  // namespace blocklik

@@ -1,0 +1,111 @@
+// Moving data between tables of sites and lanes.
+#pragma once
+
+#include <Eigen/Core>
+#include <algorithm>
+#include <array>
+#include <cstddef>
+#include <cstdint>
+#include <numeric>
+#include <vector>
+
+#include "blocklik/support/lane.hpp"
+
+namespace blocklik {
+
+/// The position of a site. 32 bits halve the memory of a design.
+using Index = std::int32_t;
+
+/// Marks an empty slot in a table of sites.
+inline constexpr Index kNoSite = -1;
+
+using RowMatrix = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
+
+namespace detail {
+
+using LaneIndex = std::array<Index, kLanes>;
+
+constexpr std::size_t ceil_div(std::size_t a, std::size_t b) { return (a + b - 1) / b; }
+
+inline std::vector<Index> consecutive(std::size_t begin, std::size_t end) {
+  std::vector<Index> sites(end - begin);
+  std::iota(sites.begin(), sites.end(), Index(begin));
+  return sites;
+}
+
+/// Entries [first, first + kLanes) of a strided list of `count`; lanes past its end repeat the
+/// last.
+inline LaneIndex load_indices(const Index* list, std::size_t first, std::size_t count,
+                              std::size_t stride = 1) {
+  LaneIndex out;
+  if (first + kLanes <= count) {
+    for (int l = 0; l < kLanes; ++l) out[l] = list[(first + l) * stride];
+  } else {
+    for (int l = 0; l < kLanes; ++l) out[l] = list[std::min(first + l, count - 1) * stride];
+  }
+  return out;
+}
+
+/// The weights that go with load_indices: zero past the end, so repeated lanes count for nothing.
+inline Lane load_weights(const float* list, std::size_t first, std::size_t count) {
+  Lane out;
+  if (first + kLanes <= count) {
+    for (int l = 0; l < kLanes; ++l) out[l] = list[first + l];
+  } else {
+    for (int l = 0; l < kLanes; ++l) out[l] = first + l < count ? list[first + l] : 0.0;
+  }
+  return out;
+}
+
+inline Lane gather(const double* table, const LaneIndex& rows, std::size_t stride = 1) {
+  Lane out;
+  for (int l = 0; l < kLanes; ++l) out[l] = table[rows[l] * stride];
+  return out;
+}
+
+/// The first lane that is not above zero.
+inline int first_failed_lane(const Lane& margin) {
+  int lane = 0;
+  while (lane + 1 < kLanes && margin[lane] > 0) ++lane;
+  return lane;
+}
+
+/// How far gather4 may read past a table whose rows are shorter than four.
+inline constexpr std::size_t kGatherPadding = 3;
+
+/// Four adjacent columns of the given rows. Loading rows and transposing beats four gathers.
+inline void gather4(const double* table, const LaneIndex& rows, std::size_t stride, Lane* out) {
+  const auto row = [&](int l) { return table + rows[l] * stride; };
+#if defined(EIGEN_VECTORIZE_AVX512)
+  const auto two = [&](int low, int high) {
+    const __m512d both = _mm512_castpd256_pd512(_mm256_loadu_pd(row(low)));
+    return _mm512_mask_broadcast_f64x4(both, 0xf0, _mm256_loadu_pd(row(high)));
+  };
+  const __m512d r02 = two(0, 2), r13 = two(1, 3), r46 = two(4, 6), r57 = two(5, 7);
+  const __m512d even_low = _mm512_unpacklo_pd(r02, r13), even_high = _mm512_unpacklo_pd(r46, r57);
+  const __m512d odd_low = _mm512_unpackhi_pd(r02, r13), odd_high = _mm512_unpackhi_pd(r46, r57);
+  _mm512_storeu_pd(out[0].data(), _mm512_shuffle_f64x2(even_low, even_high, 0x88));
+  _mm512_storeu_pd(out[1].data(), _mm512_shuffle_f64x2(odd_low, odd_high, 0x88));
+  _mm512_storeu_pd(out[2].data(), _mm512_shuffle_f64x2(even_low, even_high, 0xdd));
+  _mm512_storeu_pd(out[3].data(), _mm512_shuffle_f64x2(odd_low, odd_high, 0xdd));
+#elif defined(EIGEN_VECTORIZE_AVX)
+  for (int c = 0; c < 4; c += 2) {
+    const __m256d r02 = _mm256_loadu2_m128d(row(2) + c, row(0) + c);
+    const __m256d r13 = _mm256_loadu2_m128d(row(3) + c, row(1) + c);
+    _mm256_storeu_pd(out[c].data(), _mm256_unpacklo_pd(r02, r13));
+    _mm256_storeu_pd(out[c + 1].data(), _mm256_unpackhi_pd(r02, r13));
+  }
+#else
+  for (int c = 0; c < 4; ++c)
+    for (int l = 0; l < kLanes; ++l) out[c][l] = row(l)[c];
+#endif
+}
+
+/// The inverse of gather4, to kLanes consecutive rows.
+inline void store4(const Lane* columns, double* table, std::size_t stride) {
+  for (int l = 0; l < kLanes; ++l)
+    for (int c = 0; c < 4; ++c) table[l * stride + c] = columns[c][l];
+}
+
+}  // namespace detail
+}  // namespace blocklik
