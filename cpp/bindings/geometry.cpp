@@ -1,0 +1,51 @@
+#include "blocklik/geometry/cutoff.hpp"
+#include "blocklik/geometry/neighbors.hpp"
+#include "blocklik/geometry/spatial_order.hpp"
+#include "common.hpp"
+
+namespace blocklik::bindings {
+
+void bind_geometry(py::module_& m) {
+  py::class_<Points>(m, "Points")
+      .def(py::init([](const Array<double>& coords, const std::optional<Array<double>>& time,
+                       const std::string& metric, double radius) {
+             require(coords.ndim() == 2 && (!time || time->size() == coords.shape(0)),
+                     "coords must be (n, d) and time (n)");
+             const Metric kind = metric == "great_circle" ? Metric::great_circle
+                                 : metric == "chordal"    ? Metric::chordal
+                                                          : Metric::euclidean;
+             return Points(coords.data(), coords.shape(0), int(coords.shape(1)),
+                           time ? time->data() : nullptr, kind, radius);
+           }),
+           py::arg("coords"), py::arg("time") = py::none(), py::arg("metric") = "euclidean",
+           py::arg("radius") = Points::kEarthRadius)
+      .def("__len__", &Points::size)
+      .def_property_readonly("dimension", &Points::dimension)
+      .def_property_readonly("has_time", &Points::has_time)
+      .def_property_readonly("rows",
+                             [](const py::object& self) {
+                               const auto& points = self.cast<const Points&>();
+                               return view(points[0], {points.size(), points.width()}, self);
+                             })
+      .def("rescaled", &Points::rescaled)
+      .def("take", [](const Points& points, const Array<Index>& sites) {
+        detail::check_sites(sites.data(), sites.size(), points.size());
+        return points.take(sites.data(), sites.size());
+      });
+
+  m.def("spatial_order", [](const Points& points, const std::optional<Array<double>>& tie_break) {
+    require(!tie_break || tie_break->size() == points.size(), "give a tie break for each site");
+    const double* ties = tie_break ? tie_break->data() : nullptr;
+    return to_array(released([&](const Execution& e) { return spatial_order(points, ties, e); }));
+  });
+  m.def("nearest_neighbors", [](const Points& points, int count) {
+    require(count >= 0 && points.size() > 0, "there are no sites");
+    return released([&](const Execution& e) { return nearest_neighbors(points, count, e); });
+  });
+  m.def("estimate_pair_count", [](const Points& points, double cutoff, double time_cutoff) {
+    return released(
+        [&](const Execution& e) { return estimate_pair_count(points, {cutoff, time_cutoff}, e); });
+  });
+}
+
+}  // namespace blocklik::bindings
