@@ -1,0 +1,24 @@
+"""The compiled core, at the best SIMD level that this processor runs. `_core.pyi` lists its names."""
+
+import importlib
+import importlib.util
+import os
+
+from . import _cpu
+
+available = [x for x in _cpu.levels() if importlib.util.find_spec(f"{__package__}._core_{x}")]
+if not available:
+    raise ImportError("blocklik was built for no SIMD level that this processor runs; reinstall it")
+
+simd = os.environ.get("BLOCKLIK_SIMD", "").lower() or available[-1]
+if simd not in available:
+    raise ImportError(
+        f"BLOCKLIK_SIMD={simd} is not available with this build and processor; "
+        f"unset it or choose from {', '.join(available)}"
+    )
+
+_module = importlib.import_module(f"{__package__}._core_{simd}")
+globals().update({name: item for name, item in vars(_module).items() if not name.startswith("_")})
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(before=_module.release_threads)

@@ -1,0 +1,96 @@
+"""Named and categorical covariates as a numeric matrix."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._types import Floats
+from .columns import is_frame, is_missing, looks_numeric, to_array, to_floats, to_vector
+
+
+@dataclass(frozen=True)
+class Covariate:
+    """A user's column. One with `levels` becomes an indicator for each level after the first."""
+
+    name: str
+    levels: tuple[str, ...] | None = None
+
+    @property
+    def column_names(self) -> list[str]:
+        if self.levels is None:
+            return [self.name]
+        return [f"{self.name}[{level}]" for level in self.levels[1:]]
+
+    def encode(self, column: Any, length: int) -> Floats:
+        label = f"covariate {self.name!r}"
+        if self.levels is None:
+            return to_vector(column, label, length)[:, None]
+        position = {level: k for k, level in enumerate(self.levels)}
+        try:
+            codes = [np.nan if x is None else position[x] for x in _labels(column)]
+        except KeyError as unknown:
+            raise ValueError(
+                f"{label} has the level {unknown}, which the data did not; use one of {self.levels}"
+            ) from None
+        code = to_vector(codes, label, length)[:, None]
+        return np.where(np.isnan(code), np.nan, code == np.arange(1, len(self.levels)))
+
+
+def describe(covariates: Any) -> tuple[Covariate, ...]:
+    described = tuple(Covariate(name, _levels(c)) for name, c in _by_name(covariates).items())
+    names = [name for covariate in described for name in covariate.column_names]
+    if "intercept" in names:
+        raise ValueError("a covariate is named 'intercept'; leave it out, as one is always fitted")
+    return described
+
+
+def encode(described: tuple[Covariate, ...], covariates: Any, length: int) -> Floats:
+    """The (length, columns) matrix. Named columns are matched by name, others by position."""
+    columns, names = _by_name(covariates), [covariate.name for covariate in described]
+    if not _is_named(covariates) and len(columns) == len(names):
+        columns = dict(zip(names, columns.values(), strict=True))
+    if not set(names) <= set(columns) or (
+        columns and not _is_named(covariates) and set(names) != set(columns)
+    ):
+        raise ValueError(
+            f"covariates must have the data's columns {names}, but has {list(columns)}"
+        )
+    parts = [covariate.encode(columns[covariate.name], length) for covariate in described]
+    return np.hstack([np.empty((length, 0)), *parts])
+
+
+def _is_named(covariates: Any) -> bool:
+    return isinstance(covariates, Mapping) or is_frame(covariates)
+
+
+def _by_name(covariates: Any) -> dict[str, Any]:
+    if covariates is None:
+        return {}
+    if _is_named(covariates):
+        names = covariates.columns if is_frame(covariates) else covariates
+        return {str(name): covariates[name] for name in names}
+    if getattr(covariates, "name", None) and len(covariates.shape) == 1:
+        return {str(covariates.name): covariates}
+    matrix = to_floats(covariates, "covariates")
+    if matrix.ndim not in (1, 2):
+        raise ValueError(f"covariates has shape {matrix.shape}; give a row for each site")
+    return {f"x{k + 1}": column for k, column in enumerate(np.atleast_2d(matrix.T))}
+
+
+def _labels(column: Any) -> list[str | None]:
+    items = column.to_list() if hasattr(column, "to_list") else np.ravel(column).tolist()
+    return [None if is_missing(item) else str(item) for item in items]
+
+
+def _levels(column: Any) -> tuple[str, ...] | None:
+    declared = str(getattr(column, "dtype", "")).lower().startswith(("categor", "enum"))
+    if not declared:
+        array = to_array(column, "a covariate")
+        if array.dtype.kind not in "OUT":
+            return None
+        present = {item for item in array.ravel().tolist() if not is_missing(item)}
+        if not all(isinstance(item, str) and not looks_numeric(item) for item in present):
+            return None
+    return tuple(sorted({label for label in _labels(column) if label is not None}))

@@ -1,0 +1,84 @@
+"""The main entry point."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from .._data.data import Data
+from .._errors import check_choice, check_type, warn
+from .._methods.base import Method, check_method
+from .._methods.bi_conditional import BiConditional
+from .._models.base import Model
+from .._progress import ProgressOption
+from .._runtime import use_threads
+from .estimate import estimate
+from .problem import LocalProblem, Problem
+from .result import Fit
+
+
+def fit(
+    data: Any,
+    model: Model,
+    method: Method | None = None,
+    *,
+    mean: float | None = None,
+    start: Mapping[str, float] | None = None,
+    threads: int | None = None,
+    progress: ProgressOption = None,
+    client: Any = None,
+    device: str = "cpu",
+) -> Fit:
+    """Estimate the model's free parameters, and the mean.
+
+    A fit that did not converge, or ended on a bound, issues a `FitWarning` and says so in its summary.
+
+    Args:
+        data: a `Data`; or, with `client`, what `Data.from_frame` returns for a Dask DataFrame.
+        method: `BiConditional()` by default.
+        mean: a known constant; None estimates an intercept and the covariates' coefficients.
+        start: starting values by name. None are needed.
+        threads: all cores by default. The result does not depend on it.
+        progress: True or False to show progress or not, or a function of (label, done, total). By
+            default, long work shows it in a terminal or notebook.
+        client: a `distributed.Client`, to sum the terms on its workers.
+        device: `"opencl"` sums the terms on an OpenCL device.
+    """
+    method = BiConditional() if method is None else method
+    check_type("model", model, Model, "bl.Exponential()")
+    check_method(method)
+    starting = _checked_start(model, start)
+    with use_threads(threads):
+        problem = _problem(data, model, method, mean, client, device)
+        result = estimate(problem, starting, progress)
+    for message in result.warnings:
+        warn(message)
+    return Fit(
+        data if isinstance(data, Data) else None, model, method, mean, result, problem, threads
+    )
+
+
+def _problem(
+    data: Any, model: Model, method: Method, mean: float | None, client: Any, device: str
+) -> Problem:
+    check_choice("device", device, ("cpu", "opencl"))
+    if client is not None:
+        if device != "cpu":
+            raise ValueError("give client or device, not both")
+        from .._backends.cluster import ClusterProblem
+
+        return ClusterProblem(client, data, model, method, mean)
+    if device == "opencl":
+        from .._backends.opencl import OpenCLProblem
+
+        return OpenCLProblem.build(data, model, method, mean)
+    return LocalProblem.build(data, model, method, mean)
+
+
+def _checked_start(model: Model, start: Mapping[str, float] | None) -> dict[str, float]:
+    if start is None:
+        return {}
+    if not isinstance(start, Mapping):
+        raise TypeError(f"start must be a dict by parameter name, not {type(start).__name__}")
+    given = model.replace(**start).params
+    if clashes := [name for name in model.params if given[name] != model.params[name]]:
+        raise ValueError(f"start gives {clashes[0]}, which the model fixes; leave it out of one")
+    return {name: given[name] for name in model.free if name in given}

@@ -1,0 +1,95 @@
+"""The Godambe matrices, and what follows from them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from .._data.trend import Trend
+from .._types import Floats
+
+
+@dataclass(frozen=True)
+class Information:
+    """How much an objective says of its parameters. Matrices run over `names`.
+
+    Attributes:
+        names: the covariance parameters, then the mean's coefficients.
+        sensitivity: H, the expected negative Hessian.
+        variability: J, the variance of the score.
+        covariance: H^-1 J H^-1, of the estimates; infinite for a parameter that is not identified.
+        estimator: how J was found.
+        monte_carlo_error: for a random estimator, the standard error of each standard error.
+        penalty: tr(J H^-1), the effective number of parameters.
+        notes: what to know before trusting it.
+    """
+
+    names: tuple[str, ...]
+    sensitivity: Floats
+    variability: Floats
+    covariance: Floats
+    estimator: str
+    penalty: float
+    monte_carlo_error: dict[str, float] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+    @property
+    def standard_errors(self) -> dict[str, float]:
+        """By name."""
+        return dict(zip(self.names, np.sqrt(np.diag(self.covariance)).tolist(), strict=True))
+
+    @property
+    def godambe(self) -> Floats:
+        """H J^-1 H, the inverse of `covariance`."""
+        return self.sensitivity @ invert(self.variability) @ self.sensitivity
+
+
+def assemble(
+    free: Sequence[str],
+    trend: Trend,
+    sensitivity: Floats,
+    variability: Floats,
+    estimator: str,
+    notes: Sequence[str] = (),
+) -> Information:
+    """From matrices over the free parameters and the trend's shifts, to the user's coefficients.
+
+    A stack of variability matrices is taken for independent draws of a random estimator.
+    """
+    names = (*free, *trend.names)
+    to_user = block_diag(np.eye(len(free)), trend.jacobian)
+    from_user = block_diag(np.eye(len(free)), np.linalg.inv(trend.jacobian))
+    draws = variability if variability.ndim == 3 else variability[None]
+    inverse = invert(sensitivity)
+    bread = to_user @ inverse
+    sandwiches = bread @ draws @ bread.T
+    covariance = sandwiches.mean(axis=0)
+    np.fill_diagonal(covariance, np.maximum(np.diag(covariance), 0))
+
+    error = {}
+    if len(draws) > 1:
+        spread = np.diagonal(sandwiches, axis1=1, axis2=2).std(axis=0, ddof=1) / np.sqrt(len(draws))
+        halved = spread / np.maximum(2 * np.sqrt(np.diag(covariance)), 1e-300)
+        error = dict(zip(names, halved.tolist(), strict=True))
+    lost = np.flatnonzero(np.abs(np.diag(inverse @ sensitivity) - 1) > 0.01)
+    covariance[lost, lost] = np.inf
+    if lost.size:
+        notes = [*notes, f"The terms do not identify {', '.join(names[k] for k in lost)}."]
+    return Information(
+        names,
+        from_user.T @ sensitivity @ from_user,
+        from_user.T @ draws.mean(axis=0) @ from_user,
+        covariance,
+        estimator,
+        float(np.trace(inverse @ draws.mean(axis=0))),
+        error,
+        tuple(notes),
+    )
+
+
+def invert(matrix: Floats) -> Floats:
+    """A pseudoinverse that is blind to the units of the parameters."""
+    size = np.sqrt(np.abs(np.diag(matrix)))
+    scale = np.outer(*[np.where(size > 0, size, 1)] * 2)
+    return np.asarray(np.linalg.pinv(matrix / scale, rtol=1e-13) / scale)

@@ -1,0 +1,85 @@
+"""Window subsampling: the variance of the score from its sums over overlapping windows."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import _core
+from .._data.sites import Grid, Sites
+from .._data.spacing import Spacing, side_for_count
+from .._errors import check_positive
+from .._models.base import Model
+from .._runtime import require_memory
+from .._types import Floats
+
+_CELLS = 4  # along a window's side
+
+
+@dataclass(frozen=True)
+class Windows:
+    """Cubes of one `side`, a quarter of it apart, that slide over and beyond a box.
+
+    Scores are binned into cells once, and the cells of several parts of the data can be added.
+    """
+
+    low: Floats
+    factors: Floats  # turn a point's columns into lengths
+    side: float
+    shape: tuple[int, ...]
+
+    @classmethod
+    def over(
+        cls, low: Floats, high: Floats, spacing: Spacing, count: int, side: float | None
+    ) -> "Windows":
+        """By default the region holds about count^(1/3) windows, and at least 16."""
+        factors = np.ones(len(low))
+        if spacing.time_step:
+            factors[-1] = (spacing.step or 1) / spacing.time_step
+        sides = (high - low) * factors
+        if side is None:
+            side = side_for_count(sides, max(16, count ** (1 / 3)))
+        side = check_positive("window", side)
+        shape = tuple(math.floor(_CELLS * length / side) + 1 for length in sides)
+        require_memory(400 * math.prod(shape), f"windows of side {side:g}", "Use larger ones")
+        return cls(low, factors, side, shape)
+
+    def bin(self, points: _core.Points, weights: Floats, scores: Floats) -> Floats:
+        """The (cells, 1 + elements) sums of the weights and scores of terms at the points."""
+        steps = ((points.rows - self.low) * self.factors * (_CELLS / self.side)).astype(int)
+        cells = np.ravel_multi_index(tuple(steps.T), self.shape, mode="clip")
+        return np.column_stack(
+            [np.bincount(cells, c, math.prod(self.shape)) for c in (weights, *scores.T)]
+        )
+
+    def variability(self, cells: Floats) -> Floats:
+        """Bevilacqua and Gaetan's (2015) eq. 18, with each window counting by the weight it holds."""
+        sums = cells.reshape(*self.shape, -1)
+        for axis in np.flatnonzero(np.array(self.shape) >= _CELLS):
+            sums = np.apply_along_axis(np.convolve, int(axis), sums, np.ones(_CELLS))
+        sums = sums.sum(axis=tuple(np.flatnonzero(np.array(self.shape) < _CELLS))).reshape(
+            -1, cells.shape[1]
+        )
+        weights, scores, total = sums[:, 0], sums[:, 1:], cells[:, 0].sum()
+        # The scores sum to 0 at the estimate, which shrinks a window's by its share of the data.
+        share = weights @ weights / (weights.sum() * total)
+        if share > 0.4:
+            raise ValueError("one window holds too much of the data; give a smaller window=")
+        return np.asarray(scores.T @ scores * (total / weights.sum() / (1 - share)))
+
+    def notes(self, model: Model) -> list[str]:
+        if (model.practical_range or 0) < self.side / 2:
+            return []
+        return [
+            f"The windows, {self.side:.3g} wide, are not much wider than the range, so these standard "
+            "errors are likely to be too small."
+        ]
+
+
+def bounding_box(sites: Sites) -> tuple[Floats, Floats]:
+    """Of the sites' embedded points."""
+    if isinstance(sites, Grid):
+        rows = sites._coords_of(np.array([0, math.prod(sites.shape) - 1]))
+    else:
+        rows = sites._points().rows
+    return np.array([c.min() for c in rows.T]), np.array([c.max() for c in rows.T])

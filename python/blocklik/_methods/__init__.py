@@ -1,0 +1,1 @@
+"""Estimation methods, and the designs that they build."""

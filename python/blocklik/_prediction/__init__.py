@@ -1,0 +1,1 @@
+"""Kriging, validation and simulation."""

@@ -1,0 +1,85 @@
+"""Simple, ordinary and universal kriging."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._data.data import Data
+from .._errors import check_type
+from .._inference.intervals import normal_quantile
+from .._models.base import Model
+from .._progress import Progress, ProgressOption
+from .._runtime import require_memory
+from .krigers import chunks, kriger
+from .scores import Scores, score
+from .targets import Targets
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """Kriging's result. For a grid its arrays have the grid's shape, and for xarray its labels.
+
+    Attributes:
+        mean, std: of the predictive distribution at each target.
+        coefficients: the trend by generalised least squares; empty for a known mean.
+        neighbors: how many observations each target used, or None if it used all.
+    """
+
+    mean: Any
+    std: Any
+    coefficients: dict[str, float]
+    neighbors: int | None
+
+    def interval(self, level: float = 0.95) -> tuple[Any, Any]:
+        """The lower and upper ends of the central prediction intervals."""
+        half_width = normal_quantile(level) * self.std
+        return self.mean - half_width, self.mean + half_width
+
+    def score(self, observed: Any, level: float = 0.95) -> Scores:
+        """The scores against held-out values."""
+        return score(observed, self.mean, self.std, level)
+
+
+def krige(
+    data: Data,
+    model: Model,
+    coords: Any,
+    *,
+    time: Any = None,
+    covariates: Any = None,
+    mean: float | None = None,
+    neighbors: int | None = None,
+    latent: bool = False,
+    progress: ProgressOption = None,
+) -> Prediction:
+    """Predict at new places, with a fully specified model.
+
+    Args:
+        coords: an array, `Sites`, `Grid`, `Data`, GeoDataFrame or `xarray.DataArray`.
+        time, covariates: the targets', if the data have them.
+        mean: a known constant, for simple kriging; None estimates the intercept and the covariates'
+            coefficients by generalised least squares.
+        neighbors: the observations that each target uses: half are its nearest, and the others
+            surround it at growing distances. By default all of them if that is quick, else 60.
+        latent: leave the nugget out of `std`, to describe the field and not a new observation.
+    """
+    check_type("data", data, Data, "bl.Data(coords, values)")
+    targets = Targets(data, coords, time, covariates, mean is None)
+    require_memory(16 * len(targets), f"predicting at {len(targets):,} sites", "Predict in parts")
+    engine = kriger(data, model, mean, neighbors, len(targets))
+    engine.condition_on(engine.residuals)
+    means, stds = np.empty(len(targets)), np.empty(len(targets))
+    with Progress(progress, "krige", len(targets)) as steps:
+        for part in chunks(len(targets), engine.chunk):
+            own = targets.covariates[part]
+            residual, variance = engine.predict(
+                targets.sites(part)._points(), engine.trend.design_matrix(own)
+            )
+            means[part] = engine.trend.fitted(own) + residual[:, 0]
+            stds[part] = np.sqrt(variance - latent * engine.covariance.nugget)
+            steps.step(len(own))
+    coefficients = engine.trend.coefficients(engine.shift[:, 0])
+    return Prediction(
+        targets.shaped(means, "mean"), targets.shaped(stds, "std"), coefficients, engine.neighbors
+    )

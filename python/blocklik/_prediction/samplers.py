@@ -1,0 +1,109 @@
+"""Three ways to draw a Gaussian field with mean 0."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy import fft
+
+from .. import _core
+from .._data.layout import Layout
+from .._data.sites import Grid, Sites
+from .._dense import Cholesky, covariance_matrix
+from .._errors import NotPositiveDefiniteError, check_choice
+from .._models.base import Model
+from .._runtime import memory_limit, require_memory
+from .._types import Floats
+from .grid_lags import correlation_on_torus
+from .neighborhood import vecchia_factor
+
+# Returns (size, sites), in the order of the sites' rows.
+Sampler = Callable[[int, np.random.Generator], Floats]
+
+_MOST_EXACT = 4000
+_NEGATIVE_MASS = 1e-6  # the share of the variance that a circulant embedding may be off by
+
+
+class NoEmbeddingError(ValueError):
+    """The model's range is too long for a circulant embedding of this grid."""
+
+
+def sampler(sites: Sites, model: Model, method: str = "auto", neighbors: int = 30) -> Sampler:
+    check_choice("method", method, ("auto", "exact", "circulant", "vecchia"))
+    model = model.replace(**model._complete())
+    if method == "auto" and len(sites) <= _MOST_EXACT:
+        method = "exact"
+    if method == "circulant" or (method == "auto" and isinstance(sites, Grid)):
+        if not isinstance(sites, Grid):
+            raise ValueError("method='circulant' needs a bl.Grid; use 'exact' or 'vecchia'")
+        return _circulant(sites, model)
+    return _exact(sites, model) if method == "exact" else _vecchia(sites, model, neighbors)
+
+
+def _exact(sites: Sites, model: Model) -> Sampler:
+    what = f"exact simulation at {len(sites):,} sites"
+    require_memory(32 * len(sites) ** 2, what, "Use method='vecchia'")
+    layout, covariance = Layout(sites), model._covariance()
+    try:
+        root = Cholesky(covariance_matrix(covariance, layout.points), layout.singular).lower()
+    except NotPositiveDefiniteError:
+        # Repeated sites and smooth models make a singular matrix, which is still a covariance.
+        values, vectors = np.linalg.eigh(covariance_matrix(covariance, layout.points))
+        if values[0] < -1e-8 * values[-1]:
+            raise
+        root = vectors * np.sqrt(np.where(values > 1e-14 * values[-1], values, 0))
+    root = layout.unsorted(root)
+    return lambda size, random: random.standard_normal((size, len(root))) @ root.T
+
+
+def _vecchia(sites: Sites, model: Model, neighbors: int) -> Sampler:
+    layout = Layout(sites)
+    factor = vecchia_factor(layout, model, neighbors)
+    return lambda size, random: (
+        layout.unsorted(factor.color(random.standard_normal((size, len(layout))).T)).T
+    )
+
+
+def _circulant(grid: Grid, model: Model) -> Sampler:
+    torus, root = _embedding(grid, model)
+    inside, workers = tuple(map(slice, grid.shape)), _core.default_threads()
+
+    def draw(size: int, random: np.random.Generator) -> Floats:
+        fields = np.empty((size, len(grid)))
+        for field in fields:
+            spectrum = fft.rfftn(random.standard_normal(torus), workers=workers)
+            spectrum *= root
+            cells = fft.irfftn(spectrum, torus, overwrite_x=True, workers=workers)[inside]
+            field[:] = cells.ravel() if grid.mask is None else cells[grid.mask]
+        return fields
+
+    return draw
+
+
+def _embedding(grid: Grid, model: Model) -> tuple[list[int], Floats]:
+    """A torus around the grid on which the covariance is valid, and the root of its spectrum.
+
+    The torus must be twice the grid, or else exceed it by a lag at which the correlation vanishes.
+    """
+    lags = np.geomspace(1, 1e6, 200) * model.scale
+    isotropic = model.replace(ratio=1, angle=0) if model._directional else model
+    tail = np.abs(isotropic.correlation(np.outer(lags, [1, 0]) if model._directional else lags))
+    felt = np.flatnonzero(tail > 1e-10)
+    reach = lags[min(felt[-1] + 1, len(lags) - 1) if felt.size else 0]
+    margins = [
+        min(n, math.ceil(reach / abs(s))) for n, s in zip(grid.shape, grid.spacing, strict=True)
+    ]
+    least = np.add(grid.shape, margins)
+    require_memory(40.0 * least.prod(), "circulant embedding", "Use a smaller grid")
+    for growth in (1, 1.5, 2, 3, 4, 6, 8, 12, 16):
+        torus = [fft.next_fast_len(math.ceil(n * growth), real=True) for n in least]
+        if growth > 1 and 40.0 * math.prod(torus) > min(memory_limit(), 4e9):
+            break
+        spectrum = model.variance * fft.rfftn(correlation_on_torus(model, torus, grid.spacing)).real
+        spectrum += model.nugget
+        if -np.minimum(spectrum, 0).mean() <= _NEGATIVE_MASS * model.variance:
+            return torus, np.sqrt(np.maximum(spectrum, 0))
+    raise NoEmbeddingError(
+        "the model's range is too long, or its tail too heavy, for a circulant embedding of this "
+        "grid; use method='vecchia', which is approximate, or method='exact'"
+    )

@@ -1,0 +1,120 @@
+"""The places to predict at, in the terms of the data."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .._data import covariates as covariate_coding
+from .._data.adapters import LabelledGrid, geo_coords, is_geo, is_labelled
+from .._data.columns import to_floats, to_times
+from .._data.data import Data
+from .._data.sites import Grid, Sites, refuse_gaps
+from .._types import Floats
+
+
+class Targets:
+    """An array, `Sites`, `Grid`, `Data`, GeoDataFrame or xarray grid, with any times and covariates.
+
+    Plain coordinates and grids are read in the data's metric.
+    """
+
+    def __init__(
+        self, data: Data, coords: Any, time: Any, covariates: Any, with_trend: bool
+    ) -> None:
+        self._kind, self._labelled = data.sites, None
+        if isinstance(coords, Data):
+            if covariates is None and coords._coding:
+                covariates = _decoded(coords)
+            coords = coords.sites
+        if is_labelled(coords):
+            self._labelled = labelled = LabelledGrid(coords)
+            regular = labelled.regular()
+            coords, own_time = (regular, None) if regular else labelled.expanded()
+            time = own_time if time is None else time
+            if isinstance(covariates, Mapping):
+                covariates = {name: labelled.flatten(c) for name, c in covariates.items()}
+        self._sites = self._read_places(coords)
+        if isinstance(self._sites, Grid) and isinstance(covariates, Mapping):
+            covariates = {name: _on_cells(c, self._sites) for name, c in covariates.items()}
+        self._time = self._read_time(time)
+        self.covariates: Floats = np.empty((len(self), 0))
+        if with_trend:
+            self.covariates = covariate_coding.encode(data._coding, covariates, len(self))
+            refuse_gaps("covariates", ~np.isfinite(self.covariates), "fill them in")
+
+    def __len__(self) -> int:
+        return len(self._sites)
+
+    def sites(self, part: slice = slice(None)) -> Sites:
+        time = None if self._time is None else self._time[part]
+        return self._kind._with(self._sites._take(part).coords, time)
+
+    def shaped(self, values: Floats, name: str) -> Any:
+        """Arranges a last axis of one value for each target as the targets were given."""
+        if self._labelled is None:
+            return self._sites._shaped(values)
+        if values.ndim == 1:
+            return self._labelled.wrap(values, name)
+        return np.array([self._labelled.wrap(row, name).values for row in values])
+
+    def _read_places(self, coords: Any) -> Sites:
+        kind = self._kind
+        if is_geo(coords):
+            coords, implied = geo_coords(coords)
+            if (implied == "euclidean") != (kind.metric == "euclidean"):
+                raise ValueError("the targets' CRS is not of the data's kind; use .to_crs first")
+        if not isinstance(coords, Sites):
+            array = to_floats(coords, "coords")
+            array = array[None] if array.shape == (kind.dimension,) else array
+            coords = Sites(array, metric=kind.metric, radius=kind.radius)
+        elif coords.metric not in ("euclidean", kind.metric):
+            raise ValueError(
+                f"the targets' metric is {coords.metric!r}, but the data's is {kind.metric!r}"
+            )
+        if coords.dimension != kind.dimension:
+            raise ValueError(
+                f"coords has {coords.dimension} column(s), but the data have {kind.dimension}"
+            )
+        sites: Sites = coords
+        if sites.metric != kind.metric:  # Checks the latitudes; a grid's extremes are at its ends.
+            ends = sites._take(np.array([0, len(sites) - 1])) if isinstance(sites, Grid) else sites
+            Sites(ends.coords, metric=kind.metric)
+        return sites
+
+    def _read_time(self, time: Any) -> Floats | None:
+        kind, own = self._kind, self._sites
+        if kind.time is None:
+            if time is not None or own.time is not None:
+                raise ValueError("the data have no times, so the targets cannot; leave time out")
+            return None
+        if time is not None:
+            times, unit, dated = to_times(time, kind.time_unit if kind._dated else None, len(own))
+        elif own.time is not None:
+            times, unit, dated = own.time, own.time_unit, own._dated
+        else:
+            raise ValueError("the data have times, so give the targets' as time=")
+        if dated != kind._dated or (dated and unit != kind.time_unit):
+            wanted = f"datetimes, counted in {kind.time_unit}" if kind._dated else "numbers"
+            raise ValueError(f"the data's times are {wanted}; give the targets' in the same way")
+        refuse_gaps("time", ~np.isfinite(times), "remove those targets")
+        return times
+
+
+def _on_cells(column: Any, grid: Grid) -> Any:
+    if np.shape(column) != grid.shape:
+        return column
+    return np.ravel(column) if grid.mask is None else np.asarray(column)[grid.mask]
+
+
+def _decoded(data: Data) -> dict[str, Any]:
+    """The covariates as they were given, since other data may have other levels."""
+    columns, at = {}, 0
+    for covariate in data._coding:
+        block = data._matrix[:, at : (at := at + len(covariate.column_names))]
+        if covariate.levels is None:
+            columns[covariate.name] = block[:, 0]
+        else:
+            codes = block @ np.arange(1, len(covariate.levels))
+            columns[covariate.name] = np.take(covariate.levels, codes.astype(int))
+    return columns

@@ -1,0 +1,1 @@
+SampleSize = estimated_sample_size = None
