@@ -63,18 +63,18 @@ class Table {
 
     Lane c[kOrder * (1 + kMaxShapes) + detail::kGatherPadding];
     for (std::size_t k = 0; k < stride_; k += 4)
-      detail::gather4(coefficients_.data() + k, piece, stride_, c + k);
+      detail::gather4(coefficients_.data() + k, piece.data(), stride_, c + k);
     out[0] = polynomial(c, t);
     out[1] = -widths * derivative(c, t);
     for (int s = 1; s <= shapes; ++s) out[1 + s] = polynomial(c + s * kOrder, t);
-    if ((x < kLowest).any()) continue_to_zero(x, c, out);
+    if ((x < kLowest).any()) continue_to_zero(x, out);
   }
 
  private:
   static constexpr int kOrder = 6, kPerOctave = 16, kBottom = -24, kMaxShapes = 8;
   static constexpr double kLowest = 0x1p-24;
 
-  static int pieces(int top) { return std::max(1, top - kBottom) * kPerOctave; }
+  static int pieces(int top) { return std::max(2, top - kBottom) * kPerOctave; }
 
   /// -cos((k + 1/2) pi / kOrder) / 2
   static constexpr double kChebyshev[kOrder] = {-0.48296291314453416, -0.3535533905932738,
@@ -97,20 +97,29 @@ class Table {
     return c[1] + t * (2 * c[2] + t * (3 * c[3] + t * (4 * c[4] + t * (5 * c[5]))));
   }
 
-  /// Corrects the lanes below the table, in which `out` holds the values at its lower end.
-  void continue_to_zero(const Lane& x, const Lane* c, Lane* out) const {
+  /// Output f of the table (0: the function itself) at the start of a piece.
+  double at_start(int piece, int f) const {
+    const double* c = &coefficients_[piece * stride_ + f * kOrder];
+    double sum = 0;
+    for (int k = kOrder - 1; k >= 0; --k) sum = c[k] - 0.5 * sum;
+    return sum;
+  }
+
+  /// Corrects the lanes below the table. The power is that of the table's lowest octave.
+  void continue_to_zero(const Lane& x, Lane* out) const {
     for (int l = 0; l < kLanes; ++l) {
       if (x[l] >= kLowest) continue;
-      const double drop = 1 - out[0][l];
-      const double power = drop > 1e-13 ? std::clamp(out[1][l] / drop, 1e-3, 2.0) : 2.0;
-      const double log_ratio = x[l] > 0 ? std::log(x[l] / kLowest) : 0;
-      const double share = x[l] > 0 ? std::exp(power * log_ratio) : 0;
-      out[0][l] = 1 - drop * share;
-      out[1][l] = power * drop * share;
-      for (int s = 1; s <= shapes; ++s) {
-        const double slope = -kPerOctave * derivative(c + s * kOrder, Lane(-0.5))[l];
-        out[1 + s][l] = share * (out[1 + s][l] - log_ratio * (slope + power * out[1 + s][l]));
-      }
+      for (int k = 0; k < 2 + shapes; ++k) out[k][l] = k == 0;
+      const double drop = x[l] > 0 ? 1 - at_start(0, 0) : 0;
+      if (drop < 1e-13) continue;
+      const double next_drop = 1 - at_start(kPerOctave, 0), octaves = std::log2(x[l] / kLowest);
+      const double growth = std::clamp(next_drop / drop, 1.0, 4.0);
+      const double own_drop = drop * std::pow(growth, octaves);
+      out[0][l] = 1 - own_drop;
+      out[1][l] = std::log2(growth) * own_drop;
+      for (int s = 1; s <= shapes; ++s)
+        out[1 + s][l] = own_drop * ((1 - octaves) * at_start(0, s) / drop +
+                                    octaves * at_start(kPerOctave, s) / next_drop);
     }
   }
 

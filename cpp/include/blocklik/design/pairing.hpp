@@ -41,7 +41,7 @@ class Matching {
       tree_ = &thinned_.emplace(points_, members, exec_);
     }
     Index site;
-    tree_->nearest(place, salt, 1, [&](Index j) { return is_free(j); }, keys_, &site);
+    tree_->nearest(place, salt, 1, [&](Index j) { return is_free(j); }, searcher_, &site);
     return site;
   }
 
@@ -62,7 +62,7 @@ class Matching {
   Execution exec_;
   std::vector<bool> taken_;
   std::vector<Index> pairs_;
-  std::vector<std::uint64_t> keys_;
+  Searcher searcher_;
   Index free_;
 };
 

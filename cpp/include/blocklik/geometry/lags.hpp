@@ -35,7 +35,7 @@ struct LanePoint {
 
   LanePoint() = default;
   LanePoint(const Points& points, const LaneIndex& sites) {
-    gather4(points[0], sites, points.width(), column);
+    gather4(points[0], sites.data(), points.width(), column);
   }
   LanePoint(const Points& points, Index site) {
     for (int c = 0; c < Points::kMaxWidth; ++c) column[c] = points[site][c];

@@ -28,14 +28,14 @@ inline std::vector<Index> max_min_order(const Points& points, const Execution& e
   const detail::Box box(points);
   double centre[Points::kMaxWidth];
   for (int c = 0; c < Points::kMaxWidth; ++c) centre[c] = box.low[c] + box.side(c) / 2;
-  std::vector<std::uint64_t> keys;
+  detail::Searcher searcher;
   Index first;
-  tree.nearest(centre, 0, 1, [](Index) { return true; }, keys, &first);
+  tree.nearest(centre, 0, 1, [](Index) { return true; }, searcher, &first);
   place(first);
 
   // Gaps only shrink, so an outdated key is an upper bound: it is renewed when it reaches the top.
   const auto key_of = [&](Index site) { return tree.rank().key(gap[site], site, 0); };
-  keys.clear();
+  std::vector<std::uint64_t> keys;
   for (Index i = 0; i < n; ++i)
     if (i != first) keys.push_back(key_of(i));
   std::priority_queue<std::uint64_t> queue({}, std::move(keys));

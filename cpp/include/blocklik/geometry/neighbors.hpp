@@ -14,21 +14,21 @@ using NeighborTable = Eigen::Matrix<Index, Eigen::Dynamic, Eigen::Dynamic, Eigen
 
 namespace detail {
 
-/// Calls fill(row, scratch for Tree::nearest) for rows 0 .. count-1.
-template <class Fill>
+/// Calls fill(row, searcher) for rows 0 .. count-1.
+template <class State = Searcher, class Fill>
 void for_each_query(const Execution& exec, std::size_t count, Fill fill) {
   parallel_ranges(exec, {count, 512}, [&](std::size_t begin, std::size_t end) {
-    std::vector<std::uint64_t> keys;
-    for (std::size_t row = begin; row < end; ++row) fill(Index(row), keys);
+    State searcher;
+    for (std::size_t row = begin; row < end; ++row) fill(Index(row), searcher);
   });
 }
 
 inline NeighborTable nearest_neighbors(const Points& points, const Tree& tree, int count,
                                        const Execution& exec) {
   NeighborTable table(points.size(), std::min(count, points.size() - 1));
-  for_each_query(exec, points.size(), [&](Index i, auto& keys) {
+  for_each_query(exec, points.size(), [&](Index i, detail::Searcher& searcher) {
     const auto other = [i](Index site) { return site != i; };
-    tree.nearest(points[i], i, int(table.cols()), other, keys, table.row(i).data());
+    tree.nearest(points[i], i, int(table.cols()), other, searcher, table.row(i).data());
   });
   return table;
 }
@@ -55,10 +55,10 @@ inline NeighborTable ordered_neighbors(const Points& points, const std::vector<I
     for (Index q = 0; q < queries.size(); ++q)
       if (limit[q] >= least && limit[q] <= most) served.push_back(q);
     const detail::Tree tree(points, members, exec);
-    detail::for_each_query(exec, served.size(), [&](Index s, auto& keys) {
+    detail::for_each_query(exec, served.size(), [&](Index s, detail::Searcher& searcher) {
       const Index q = served[s];
       const auto earlier = [&](Index site) { return rank[site] < limit[q]; };
-      tree.nearest(queries[q], q, count, earlier, keys, table.row(q).data());
+      tree.nearest(queries[q], q, count, earlier, searcher, table.row(q).data());
     });
   }
   return table;

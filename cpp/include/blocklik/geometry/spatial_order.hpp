@@ -9,6 +9,7 @@
 
 #include "blocklik/geometry/points.hpp"
 #include "blocklik/support/parallel.hpp"
+#include "blocklik/support/random.hpp"
 
 namespace blocklik {
 namespace detail {
@@ -78,7 +79,18 @@ inline std::vector<Index> spatial_order(const Points& points, const double* tie_
     });
   }
   std::vector<Index> order(count);
-  for (std::size_t i = 0; i < count; ++i) order[i] = entries[i].site;
+  // Repeats in the order of their values would be each other's neighbours for being alike, and that
+  // biases the nugget. A seeded shuffle undoes the order, but not its independence of the input's.
+  detail::Random random(0);
+  for (std::size_t i = 0, first = 0; i < count; ++i) {
+    const double *row = points[entries[i].site], *end = row + points.width();
+    if (entries[i].code != entries[first].code ||
+        !std::equal(row, end, points[entries[first].site]))
+      first = i;
+    order[i] = entries[i].site;
+    if (tie_break && i > first)
+      std::swap(order[i], order[first + random.below(Index(i - first + 1))]);
+  }
   return order;
 }
 

@@ -47,6 +47,12 @@ class DistanceRank {
   double unit_, per_;
 };
 
+/// What one thread keeps between its searches. It changes their speed, never their results.
+struct Searcher {
+  std::vector<std::uint64_t> keys;
+  double guess = std::numeric_limits<double>::max();
+};
+
 /// Searches a set of sites by Euclidean distance over all their columns, time included.
 /// It is a few trees over consecutive runs of sites, so that threads can share the building.
 class Tree {
@@ -72,36 +78,56 @@ class Tree {
   }
 
   /// Writes the `count` nearest sites that `accept` allows, nearest first, padded with kNoSite.
-  /// `salt` varies how ties are settled; `keys` is scratch.
+  /// `salt` varies how ties are settled.
   template <class Accept>
-  void nearest(const double* query, Index salt, int count, Accept accept,
-               std::vector<std::uint64_t>& keys, Index* out) const {
+  void nearest(const double* query, Index salt, int count, Accept accept, Searcher& searcher,
+               Index* out) const {
     if (count == 0) return;
-    constexpr std::uint64_t kEmpty = std::numeric_limits<std::uint64_t>::max();
-    keys.assign(count, kEmpty);
-    struct {
-      double bound;
-      const DistanceRank& rank;
-      Accept& accept;
-      std::uint64_t *first, *last;
-      Index salt;
-      bool offer(Index site, double squared) {
-        const std::uint64_t key = rank.key(squared, site, salt);
-        if (key >= *last || !accept(site)) return true;
-        std::uint64_t* slot = last;
-        for (; slot != first && slot[-1] > key; --slot) *slot = slot[-1];
-        *slot = key;
-        if (*last != kEmpty) bound = rank.beyond(*last);
-        return !DistanceRank::is_zero(*last);
-      }
-    } collector{
-        std::numeric_limits<double>::max(), rank_, accept, &keys.front(), &keys.back(), salt};
-    search(query, collector);
+    // A search that starts with a bound prunes from the first node, and the last query's reach is a
+    // good guess of one. If it proves too short, the search is repeated without.
+    std::vector<std::uint64_t>& keys = searcher.keys;
+    for (const double guess : {searcher.guess, 4 * searcher.guess, kUnbounded}) {
+      keys.assign(count, kEmpty);
+      Nearest<Accept> collector{
+          std::min(guess, kUnbounded), rank_, accept, keys.data(), count, salt};
+      search(query, collector);
+      if (guess >= kUnbounded || (keys.back() != kEmpty && rank_.beyond(keys.back()) <= guess))
+        break;
+    }
+    searcher.guess =
+        keys.back() == kEmpty ? kUnbounded : (1.2 + 6.0 / count) * rank_.beyond(keys.back());
     for (int k = 0; k < count; ++k)
       out[k] = keys[k] == kEmpty ? kNoSite : DistanceRank::site(keys[k], salt);
   }
 
  private:
+  static constexpr std::uint64_t kEmpty = std::numeric_limits<std::int64_t>::max();
+  static constexpr double kUnbounded = std::numeric_limits<double>::max();
+
+  /// Keeps the least keys offered, in order.
+  template <class Accept>
+  struct Nearest {
+    double bound;
+    const DistanceRank& rank;
+    Accept& accept;
+    std::uint64_t* keys;
+    int count;
+    Index salt;
+
+    bool offer(Index site, double squared) {
+      if (!accept(site)) return true;
+      const std::uint64_t key = rank.key(squared, site, salt);
+      std::uint64_t previous = 0;  // An insertion with no branch to mispredict
+      for (int k = 0; k < count; ++k) {
+        const std::uint64_t current = keys[k];
+        keys[k] = std::min(current, std::max(previous, key));
+        previous = current;
+      }
+      if (keys[count - 1] != kEmpty) bound = std::min(bound, rank.beyond(keys[count - 1]));
+      return !DistanceRank::is_zero(keys[count - 1]);
+    }
+  };
+
   struct Run {
     const double* rows;
     std::size_t count;

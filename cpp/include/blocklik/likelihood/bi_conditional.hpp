@@ -92,12 +92,17 @@ class ConfigurationLikelihood {
                         batches = ceil_div(stop - run, kLanes);
       correlation.evaluate(cross_lags_.run(run, stop, scratch, CrossLags{*this}), 4 * batches,
                            outputs.data());
-      for (std::size_t i = 0, k = run; i < batches; ++i, k += kLanes) {
-        Lane* a = &gathered[i * 2 * width];
-        for (std::size_t c = 0; c < width; c += 4) {
-          gather4(records + c, linked(links().first, k), width, a + c);
-          gather4(records + c, linked(links().second, k), width, a + width + c);
+      for (int side = 0; side < 2; ++side) {
+        const Index* blocks = (side ? links().second : links().first).data() + run;
+        Index padded[kRunTerms];
+        if (stop - run < kRunTerms) {
+          std::fill(std::copy(blocks, blocks + (stop - run), padded), padded + kRunTerms,
+                    blocks[stop - run - 1]);
+          blocks = padded;
         }
+        for (std::size_t i = 0; i < batches; ++i)
+          for (std::size_t c = 0; c < width; c += 4)
+            gather4(records + c, blocks + i * kLanes, width, &gathered[(2 * i + side) * width + c]);
       }
       for (std::size_t i = 0, k = run; i < batches; ++i, k += kLanes) {
         const Lane margin = regressions[i].compute(entries(i), sums.share);
@@ -112,9 +117,15 @@ class ConfigurationLikelihood {
         });
         const Lane det = regressions[i].determinant();
         determinants *= (weight > 1.5).select(det.square(), (weight > 0.5).select(det, 1));
-        // A factor is at least kSingular^4, so one logarithm serves four batches without underflow.
-        if (i % 4 == 3 || i + 1 == batches) sums.log_det += std::exchange(determinants, 1).log();
       }
+      // One logarithm serves the whole run, unless the product has underflowed.
+      if ((determinants > 1e-290).all()) {
+        sums.log_det += determinants.log();
+        continue;
+      }
+      for (std::size_t i = 0, k = run; i < batches; ++i, k += kLanes)
+        sums.log_det += load_weights(links().weight.data(), k, links().size()) *
+                        regressions[i].determinant().log();
     }
     return sums.total();
   }

@@ -74,7 +74,7 @@ inline int first_failed_lane(const Lane& margin) {
 inline constexpr std::size_t kGatherPadding = 3;
 
 /// Four adjacent columns of the given rows. Loading rows and transposing beats four gathers.
-inline void gather4(const double* table, const LaneIndex& rows, std::size_t stride, Lane* out) {
+inline void gather4(const double* table, const Index* rows, std::size_t stride, Lane* out) {
   const auto row = [&](int l) { return table + rows[l] * stride; };
 #if defined(EIGEN_VECTORIZE_AVX512)
   const auto two = [&](int low, int high) {
