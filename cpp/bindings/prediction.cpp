@@ -14,7 +14,7 @@ void bind_prediction(py::module_& m) {
           return std::pair{std::move(out.weights), std::move(out.variance)};
         });
 
-  py::class_<SurroundingNeighbors, std::shared_ptr<SurroundingNeighbors>>(m, "SurroundingNeighbors")
+  py::class_<SurroundingNeighbors>(m, "SurroundingNeighbors")
       .def(py::init([](const Points& search) {
         return released([&](const Execution& e) { return new SurroundingNeighbors(search, e); });
       }))
@@ -30,6 +30,11 @@ void bind_prediction(py::module_& m) {
           return new VecchiaFactor(points, search, covariance, neighbors, e);
         });
       }));
+  factor.def_property_readonly("neighbors", &VecchiaFactor::neighbors);
+  factor.def_property_readonly(
+      "weights", [](const VecchiaFactor& self) -> auto& { return self.steps().weights; });
+  factor.def_property_readonly(
+      "variance", [](const VecchiaFactor& self) -> auto& { return self.steps().variance; });
   for (const auto& [name, product] : {std::pair{"color", &VecchiaFactor::color},
                                       {"color_transposed", &VecchiaFactor::color_transposed},
                                       {"whiten", &VecchiaFactor::whiten},

@@ -1,9 +1,13 @@
 """A model's correlation at the lags of a grid."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import fft
 
+from .. import _core
+from .._data.sites import Grid
 from .._models.base import Model
 from .._types import Floats
 
@@ -25,10 +29,32 @@ def correlation_on_axes(model: Model, axes: Sequence[Floats]) -> Floats:
     return table
 
 
-def correlation_on_torus(model: Model, shape: Sequence[int], spacing: Sequence[float]) -> Floats:
-    """Between the first cell and every other, the short way round."""
+def torus_around(grid: Grid, model: Model, negligible: float, growth: float = 1) -> list[int]:
+    """The sides of a torus on which no two cells are nearer, the other way round, than matters.
+
+    That takes twice the grid, or the grid and a lag at which the correlation has become negligible.
+    """
+    lags = np.geomspace(1, 1e6, 400) * model.scale
+    if model._directional:  # The long axis decides.
+        tail = model.replace(angle=0).correlation(np.outer(lags, [1, 0]))
+    else:
+        tail = model.correlation(lags)
+    felt = np.flatnonzero(np.abs(tail) > negligible)
+    reach = lags[min(felt[-1] + 1, len(lags) - 1) if felt.size else 0]
+    sides = [
+        n + min(n, math.ceil(reach / abs(s))) for n, s in zip(grid.shape, grid.spacing, strict=True)
+    ]
+    return [fft.next_fast_len(math.ceil(growth * side), real=True) for side in sides]
+
+
+def spectrum_on_torus(model: Model, shape: Sequence[int], spacing: Sequence[float]) -> Floats:
+    """The eigenvalues of the covariance matrix of a torus, laid out as by `rfftn`."""
     steps = [(np.arange(size) + size // 2) % size - size // 2 for size in shape]
     if model._directional:
-        return correlation_on_axes(model, [k * s for k, s in zip(steps, spacing, strict=True)])
-    halves = [np.arange(size // 2 + 1) * s for size, s in zip(shape, spacing, strict=True)]
-    return correlation_on_axes(model, halves)[np.ix_(*map(np.abs, steps))]
+        row = correlation_on_axes(model, [k * s for k, s in zip(steps, spacing, strict=True)])
+    else:
+        halves = [np.arange(size // 2 + 1) * s for size, s in zip(shape, spacing, strict=True)]
+        row = correlation_on_axes(model, halves)[np.ix_(*map(np.abs, steps))]
+    row *= model.variance
+    row.flat[0] += model.nugget
+    return np.ascontiguousarray(fft.rfftn(row, workers=_core.default_threads()).real)

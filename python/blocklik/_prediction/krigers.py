@@ -2,22 +2,26 @@
 
 import abc
 from collections.abc import Iterator
-from functools import cached_property
 
 import numpy as np
 
 from .. import _core
 from .._data.data import Data
 from .._data.layout import Layout
+from .._data.spacing import measure_spacing, starts_new_place
 from .._data.trend import Trend
 from .._dense import Cholesky, covariance_matrix
 from .._errors import check_count, check_type
 from .._models.base import Model, check_model
 from .._runtime import require_memory
-from .._types import Floats
+from .._types import Bools, Floats, Ints
+from .anchors import MOST_ANCHORS, Anchors
 from .neighborhood import model_space, vecchia_factor
+from .targets import Targets
 
 DEFAULT_NEIGHBORS = 60
+_GAP_STEPS = 3  # A target is in a gap when its nearest site is this many typical steps away.
+_SURVEYED_TARGETS = 50_000
 _ALWAYS_EXACT, _NEVER_EXACT, _EXACT_WORK = 2000, 10_000, 3e11
 
 
@@ -40,15 +44,11 @@ class Kriger(abc.ABC):
 
     def condition_on(self, residuals: Floats) -> None:
         """`residuals` is (sites, fields), in the layout's order."""
-        self.shift = np.zeros((self.x.shape[1], residuals.shape[1]))
-        self.shift_covariance = np.zeros((self.x.shape[1],) * 2)
-        if self.x.size:
-            white_x, white = np.hsplit(
-                self._whiten(np.hstack([self.x, residuals])), [self.x.shape[1]]
-            )
-            self.shift_covariance = np.linalg.pinv(white_x.T @ white_x, hermitian=True)
-            self.shift = self.shift_covariance @ (white_x.T @ white)
-        self._columns = self._prepare(np.hstack([self.x, residuals]))
+        columns, count = np.hstack([self.x, residuals]), self.x.shape[1]
+        self._columns = self._prepare(columns)
+        white = self._whitened() if count else columns[:0]
+        self.shift_covariance = np.linalg.inv(white[:, :count].T @ white[:, :count])
+        self.shift = self.shift_covariance @ (white[:, :count].T @ white[:, count:])
 
     def predict(self, targets: _core.Points, x: Floats) -> tuple[Floats, Floats]:
         """The (targets, fields) means, and the variance of a new observation."""
@@ -65,10 +65,12 @@ class Kriger(abc.ABC):
         return mean, variance + np.maximum(extra, 0)
 
     @abc.abstractmethod
-    def _whiten(self, columns: Floats) -> Floats: ...
-
     def _prepare(self, columns: Floats) -> Floats:
-        return columns
+        """The columns as `_simple` wants them."""
+
+    @abc.abstractmethod
+    def _whitened(self) -> Floats:
+        """The prepared columns, transformed to be uncorrelated."""
 
     @abc.abstractmethod
     def _simple(self, targets: _core.Points) -> tuple[Floats, Floats]:
@@ -96,8 +98,8 @@ class ExactKriger(Kriger):
         pull = self._factor.solve(self.residuals - self.x @ self.shift)[:, 0]
         return pull / remaining, 1 / remaining
 
-    def _whiten(self, columns: Floats) -> Floats:
-        return self._factor.whiten(columns)
+    def _whitened(self) -> Floats:
+        return self._columns
 
     def _prepare(self, columns: Floats) -> Floats:
         return self._factor.whiten(columns)
@@ -115,14 +117,23 @@ class ExactKriger(Kriger):
 
 class NeighborKriger(Kriger):
     def __init__(
-        self, data: Data, model: Model, mean: float | None, layout: Layout, neighbors: int
+        self,
+        data: Data,
+        model: Model,
+        mean: float | None,
+        layout: Layout,
+        neighbors: int,
+        targets: Targets | None,
     ) -> None:
         super().__init__(data, model, mean, layout)
         needed = 32 * neighbors**2 * _core.lanes * _core.default_threads()
         require_memory(needed, f"kriging with {neighbors:,} neighbours", "Use fewer")
         self.neighbors, self.chunk = neighbors, max(64, 2**20 // neighbors)
-        self._count = neighbors
-        self._finder = _core.SurroundingNeighbors(model_space(layout.points, model))
+        self._count, self._search = neighbors, model_space(layout.points, model)
+        self._finder = _core.SurroundingNeighbors(self._search)
+        self._gap = _GAP_STEPS * measure_spacing(self._search.take(layout.sample)).step
+        self._reach = 2 * (model.practical_range or np.inf)
+        self._anchors = self._anchor(targets) if targets else None
 
     def leave_one_out(self) -> tuple[Floats, Floats]:
         """The trend is not estimated anew for each site, which one of so many hardly moves."""
@@ -133,22 +144,60 @@ class NeighborKriger(Kriger):
             errors[part] = (self.residuals[part] - mean)[:, 0]
         return errors, variances
 
-    @cached_property
-    def _factor(self) -> _core.VecchiaFactor:
-        return vecchia_factor(self.layout, self.model)
+    def _prepare(self, columns: Floats) -> Floats:
+        return self._anchors.extend(columns) if self._anchors else columns
 
-    def _whiten(self, columns: Floats) -> Floats:
-        return self._factor.whiten(columns)
+    def _whitened(self) -> Floats:
+        factor = (
+            self._anchors.factor
+            if self._anchors
+            else vecchia_factor(self.layout.points, self.model)
+        )
+        return factor.whiten(self._columns)
 
     def _simple(self, targets: _core.Points, first_own: int = -1) -> tuple[Floats, Floats]:
-        table = self._finder.find(model_space(targets, self.model), self._count, first_own)
-        weights, variance = _core.conditionals(self.layout.points, targets, table, self.covariance)
-        kriged = [np.einsum("tm,tm->t", weights, column[table]) for column in self._columns.T]
-        return np.column_stack(kriged), variance
+        search = model_space(targets, self.model)
+        table = self._finder.find(search, self._count, first_own)
+        kriged, variance = np.empty((len(table), self._columns.shape[1])), np.empty(len(table))
+        in_gap = self._in_gap(search, table[:, 0]) & (self._anchors is not None)
+        for rows, anchors in (
+            (np.flatnonzero(~in_gap), None),
+            (np.flatnonzero(in_gap), self._anchors),
+        ):
+            sites, points = table[rows], targets.take(rows)
+            if anchors:
+                sites, weights, variance[rows] = anchors.condition(points, search.take(rows), sites)
+            else:
+                weights, variance[rows] = _core.conditionals(
+                    self.layout.points, points, sites, self.covariance
+                )
+            for k, column in enumerate(self._columns.T):
+                kriged[rows, k] = np.einsum("tm,tm->t", weights, column[sites])
+        return kriged, variance
+
+    def _in_gap(self, search: _core.Points, nearest: Ints) -> Bools:
+        """Whether each target is far from its nearest site, but not beyond its reach."""
+        distance = np.linalg.norm(search.rows - self._search.rows[nearest], axis=1)
+        return np.asarray((distance > self._gap) & (distance < self._reach))
+
+    def _anchor(self, targets: Targets) -> Anchors | None:
+        """Spreads anchors evenly over the targets that are in gaps."""
+        surveyed = np.arange(len(targets))
+        if len(targets) > _SURVEYED_TARGETS:
+            surveyed = np.random.default_rng(0).integers(len(targets), size=_SURVEYED_TARGETS)
+        search = model_space(targets.sites(surveyed)._points(), self.model)
+        order = _core.spatial_order(search, None)
+        order = order[starts_new_place(search.rows[order])]
+        search = search.take(order)
+        gaps = surveyed[order][self._in_gap(search, self._finder.find(search, 1, -1)[:, 0])]
+        if not gaps.size:
+            return None
+        chosen = np.linspace(0, len(gaps) - 1, min(len(gaps), MOST_ANCHORS)).round().astype(int)
+        return Anchors(self.layout, self.model, targets.sites(gaps[chosen]))
 
 
 def kriger(
-    data: Data, model: Model, mean: float | None, neighbors: int | None, targets: int
+    data: Data, model: Model, mean: float | None, neighbors: int | None, targets: Targets | None
 ) -> Kriger:
     """Exact if that is quick, unless `neighbors` says."""
     check_type("data", data, Data, "bl.Data(coords, values)")
@@ -158,11 +207,11 @@ def kriger(
     if model.nugget == 0:
         layout.refuse_repeats()
     if neighbors is None:
-        quick = count <= _NEVER_EXACT and count**2 * (count / 3 + targets) <= _EXACT_WORK
+        quick = count <= _NEVER_EXACT and count**2 * (count / 3 + len(targets or ())) <= _EXACT_WORK
         neighbors = count if count <= _ALWAYS_EXACT or quick else DEFAULT_NEIGHBORS
     if check_count("neighbors", neighbors) >= count:
         return ExactKriger(data, model, mean, layout)
-    return NeighborKriger(data, model, mean, layout, neighbors)
+    return NeighborKriger(data, model, mean, layout, neighbors, targets)
 
 
 def chunks(count: int, size: int) -> Iterator[slice]:

@@ -67,7 +67,7 @@ def krige(
     check_type("data", data, Data, "bl.Data(coords, values)")
     targets = Targets(data, coords, time, covariates, mean is None)
     require_memory(16 * len(targets), f"predicting at {len(targets):,} sites", "Predict in parts")
-    engine = kriger(data, model, mean, neighbors, len(targets))
+    engine = kriger(data, model, mean, neighbors, targets)
     engine.condition_on(engine.residuals)
     means, stds = np.empty(len(targets)), np.empty(len(targets))
     with Progress(progress, "krige", len(targets)) as steps:

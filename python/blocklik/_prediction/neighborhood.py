@@ -5,13 +5,12 @@ import math
 import numpy as np
 
 from .. import _core
-from .._data.layout import Layout
 from .._models.base import Model
 from .._runtime import require_memory
 
 
 def model_space(points: _core.Points, model: Model) -> _core.Points:
-    """The points in coordinates where the model's correlation is about the same in all directions."""
+    """The points in coordinates where the model's correlation is about isotropic."""
     if not (model._directional or model._temporal):
         return points
     rows, params = points.rows.copy(), model.params
@@ -25,11 +24,8 @@ def model_space(points: _core.Points, model: Model) -> _core.Points:
     return _core.Points(rows)
 
 
-def vecchia_factor(layout: Layout, model: Model, neighbors: int = 30) -> _core.VecchiaFactor:
-    """A sparse square root of the covariance matrix, in the layout's order."""
-    what = f"a sparse factor for {len(layout):,} sites"
-    require_memory(len(layout) * (12 * neighbors + 400), what, "Work on a part of the region")
-    search = model_space(layout.points, model)
-    return _core.VecchiaFactor(
-        layout.points, search, model._covariance(), min(neighbors, len(layout))
-    )
+def vecchia_factor(points: _core.Points, model: Model, neighbors: int = 30) -> _core.VecchiaFactor:
+    """A sparse square root of the covariance matrix."""
+    what, count = f"a sparse factor for {len(points):,} sites", min(neighbors, len(points))
+    require_memory(len(points) * (12 * count + 400), what, "Work on a part of the region")
+    return _core.VecchiaFactor(points, model_space(points, model), model._covariance(), count)

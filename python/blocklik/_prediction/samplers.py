@@ -14,7 +14,7 @@ from .._errors import NotPositiveDefiniteError, check_choice
 from .._models.base import Model
 from .._runtime import memory_limit, require_memory
 from .._types import Floats
-from .grid_lags import correlation_on_torus
+from .grid_lags import spectrum_on_torus, torus_around
 from .neighborhood import vecchia_factor
 
 # Returns (size, sites), in the order of the sites' rows.
@@ -22,10 +22,6 @@ Sampler = Callable[[int, np.random.Generator], Floats]
 
 _MOST_EXACT = 4000
 _NEGATIVE_MASS = 1e-6  # the share of the variance that a circulant embedding may be off by
-
-
-class NoEmbeddingError(ValueError):
-    """The model's range is too long for a circulant embedding of this grid."""
 
 
 def sampler(sites: Sites, model: Model, method: str = "auto", neighbors: int = 30) -> Sampler:
@@ -58,7 +54,7 @@ def _exact(sites: Sites, model: Model) -> Sampler:
 
 def _vecchia(sites: Sites, model: Model, neighbors: int) -> Sampler:
     layout = Layout(sites)
-    factor = vecchia_factor(layout, model, neighbors)
+    factor = vecchia_factor(layout.points, model, neighbors)
     return lambda size, random: (
         layout.unsorted(factor.color(random.standard_normal((size, len(layout))).T)).T
     )
@@ -74,36 +70,23 @@ def _circulant(grid: Grid, model: Model) -> Sampler:
             spectrum = fft.rfftn(random.standard_normal(torus), workers=workers)
             spectrum *= root
             cells = fft.irfftn(spectrum, torus, overwrite_x=True, workers=workers)[inside]
-            field[:] = cells.ravel() if grid.mask is None else cells[grid.mask]
+            field[:] = grid._at_cells(cells)
         return fields
 
     return draw
 
 
 def _embedding(grid: Grid, model: Model) -> tuple[list[int], Floats]:
-    """A torus around the grid on which the covariance is valid, and the root of its spectrum.
-
-    The torus must be twice the grid, or else exceed it by a lag at which the correlation vanishes.
-    """
-    lags = np.geomspace(1, 1e6, 200) * model.scale
-    isotropic = model.replace(ratio=1, angle=0) if model._directional else model
-    tail = np.abs(isotropic.correlation(np.outer(lags, [1, 0]) if model._directional else lags))
-    felt = np.flatnonzero(tail > 1e-10)
-    reach = lags[min(felt[-1] + 1, len(lags) - 1) if felt.size else 0]
-    margins = [
-        min(n, math.ceil(reach / abs(s))) for n, s in zip(grid.shape, grid.spacing, strict=True)
-    ]
-    least = np.add(grid.shape, margins)
-    require_memory(40.0 * least.prod(), "circulant embedding", "Use a smaller grid")
+    """A torus around the grid on which the covariance is valid, and the root of its spectrum."""
     for growth in (1, 1.5, 2, 3, 4, 6, 8, 12, 16):
-        torus = [fft.next_fast_len(math.ceil(n * growth), real=True) for n in least]
-        if growth > 1 and 40.0 * math.prod(torus) > min(memory_limit(), 4e9):
+        torus = torus_around(grid, model, 1e-10, growth)
+        if growth > 1 and 40 * math.prod(torus) > min(memory_limit(), 4e9):
             break
-        spectrum = model.variance * fft.rfftn(correlation_on_torus(model, torus, grid.spacing)).real
-        spectrum += model.nugget
+        require_memory(40 * math.prod(torus), "circulant embedding", "Use a smaller grid")
+        spectrum = spectrum_on_torus(model, torus, grid.spacing)
         if -np.minimum(spectrum, 0).mean() <= _NEGATIVE_MASS * model.variance:
             return torus, np.sqrt(np.maximum(spectrum, 0))
-    raise NoEmbeddingError(
+    raise ValueError(
         "the model's range is too long, or its tail too heavy, for a circulant embedding of this "
         "grid; use method='vecchia', which is approximate, or method='exact'"
     )

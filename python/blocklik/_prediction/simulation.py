@@ -29,17 +29,17 @@ def simulate(
     The result has the shape (n,), or a `Grid`'s, after a first axis of `size` if that is given.
 
     Args:
-        method: `"exact"` factorises the covariance matrix; `"circulant"` is exact on a grid, by FFT;
-            `"vecchia"` is approximate. `"auto"` takes the first up to 4,000 sites, then the second on
-            a grid and the third elsewhere.
+        method: `"exact"` factorises the covariance matrix; `"circulant"` is exact on a grid, by
+            FFT; `"vecchia"` is approximate. `"auto"` takes the first up to 4,000 sites, then the
+            second on a grid and the third elsewhere.
         neighbors: for `"vecchia"`.
     """
-    sites = as_sites(sites)
-    check_model(model, sites)
-    count = _checked_size(size, len(sites))
-    draw = sampler(sites, model, method, check_count("neighbors", neighbors))
+    places = as_sites(sites)
+    check_model(model, places)
+    count = _checked_size(size, len(places))
+    draw = sampler(places, model, method, check_count("neighbors", neighbors))
     fields = draw(count, np.random.default_rng(seed))
-    return sites._shaped(fields[0] if size is None else fields)
+    return places._shaped(fields[0] if size is None else fields)
 
 
 def simulate_conditional(
@@ -57,17 +57,14 @@ def simulate_conditional(
 ) -> Floats:
     """Draw at new places, given the data. The draws scatter about `krige`'s mean with its `std`.
 
-    The arguments are those of `krige` and `simulate`. A field is drawn at the observed and new sites
-    together, and corrected by kriging its misfit to the data.
+    The arguments are those of `krige` and `simulate`. A field is drawn at the observed and new
+    sites together, and corrected by kriging its misfit to the data.
     """
     check_type("data", data, Data, "bl.Data(coords, values)")
     targets = Targets(data, coords, time, covariates, mean is None)
     count = _checked_size(size, 4 * len(data) + len(targets))
-    engine = kriger(data, model, mean, neighbors, len(targets))
-    parts = data.sites, targets.sites()
-    times = None if data.time is None else np.concatenate([part.time for part in parts])  # type: ignore[arg-type]
-    together = data.sites._with(np.vstack([part.coords for part in parts]), times)
-
+    engine = kriger(data, model, mean, neighbors, targets)
+    together = data.sites._joined(targets.sites())
     random, noise = np.random.default_rng(seed), math.sqrt(engine.covariance.nugget)
     at_data, fields = np.hsplit(
         sampler(together, model.replace(nugget=0))(count, random), [len(data)]

@@ -7,14 +7,14 @@ import numpy as np
 
 from .._data import covariates as covariate_coding
 from .._data.adapters import LabelledGrid, geo_coords, is_geo, is_labelled
-from .._data.columns import to_floats, to_times
+from .._data.columns import to_floats
 from .._data.data import Data
 from .._data.sites import Grid, Sites, refuse_gaps
-from .._types import Floats
+from .._types import Floats, Ints
 
 
 class Targets:
-    """An array, `Sites`, `Grid`, `Data`, GeoDataFrame or xarray grid, with any times and covariates.
+    """An array, `Sites`, `Grid`, `Data`, GeoDataFrame or xarray grid, with times and covariates.
 
     Plain coordinates and grids are read in the data's metric.
     """
@@ -25,7 +25,7 @@ class Targets:
         self._kind, self._labelled = data.sites, None
         if isinstance(coords, Data):
             if covariates is None and coords._coding:
-                covariates = _decoded(coords)
+                covariates = covariate_coding.decode(coords._coding, coords._matrix)
             coords = coords.sites
         if is_labelled(coords):
             self._labelled = labelled = LabelledGrid(coords)
@@ -36,7 +36,7 @@ class Targets:
                 covariates = {name: labelled.flatten(c) for name, c in covariates.items()}
         self._sites = self._read_places(coords)
         if isinstance(self._sites, Grid) and isinstance(covariates, Mapping):
-            covariates = {name: _on_cells(c, self._sites) for name, c in covariates.items()}
+            covariates = {name: self._sites._at_cells(c) for name, c in covariates.items()}
         self._time = self._read_time(time)
         self.covariates: Floats = np.empty((len(self), 0))
         if with_trend:
@@ -46,7 +46,7 @@ class Targets:
     def __len__(self) -> int:
         return len(self._sites)
 
-    def sites(self, part: slice = slice(None)) -> Sites:
+    def sites(self, part: slice | Ints = slice(None)) -> Sites:
         time = None if self._time is None else self._time[part]
         return self._kind._with(self._sites._take(part).coords, time)
 
@@ -89,32 +89,11 @@ class Targets:
                 raise ValueError("the data have no times, so the targets cannot; leave time out")
             return None
         if time is not None:
-            times, unit, dated = to_times(time, kind.time_unit if kind._dated else None, len(own))
+            times = kind._times_like(time, len(own))
         elif own.time is not None:
-            times, unit, dated = own.time, own.time_unit, own._dated
+            kind._check_same_clock(own._dated, own.time_unit)
+            times = own.time
         else:
             raise ValueError("the data have times, so give the targets' as time=")
-        if dated != kind._dated or (dated and unit != kind.time_unit):
-            wanted = f"datetimes, counted in {kind.time_unit}" if kind._dated else "numbers"
-            raise ValueError(f"the data's times are {wanted}; give the targets' in the same way")
         refuse_gaps("time", ~np.isfinite(times), "remove those targets")
         return times
-
-
-def _on_cells(column: Any, grid: Grid) -> Any:
-    if np.shape(column) != grid.shape:
-        return column
-    return np.ravel(column) if grid.mask is None else np.asarray(column)[grid.mask]
-
-
-def _decoded(data: Data) -> dict[str, Any]:
-    """The covariates as they were given, since other data may have other levels."""
-    columns, at = {}, 0
-    for covariate in data._coding:
-        block = data._matrix[:, at : (at := at + len(covariate.column_names))]
-        if covariate.levels is None:
-            columns[covariate.name] = block[:, 0]
-        else:
-            codes = block @ np.arange(1, len(covariate.levels))
-            columns[covariate.name] = np.take(covariate.levels, codes.astype(int))
-    return columns

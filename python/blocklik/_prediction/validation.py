@@ -36,14 +36,14 @@ def cross_validate(
     neighbors: int | None = None,
     level: float = 0.95,
 ) -> CrossValidation:
-    """Leave one out, with a fully specified model: exactly up to about 9,600 sites, else by neighbours.
+    """Leave one out, at a given model: exactly up to about 9,600 sites, else by neighbours.
 
     `mean` and `neighbors` are as for `krige`.
     """
     check_type("data", data, Data, "bl.Data(coords, values)")
     if len(data) < 2:
         raise ValueError("leaving one out needs at least 2 observations")
-    engine = kriger(data, model, mean, neighbors, targets=0)
+    engine = kriger(data, model, mean, neighbors, None)
     engine.condition_on(engine.residuals)
     errors, variances = map(engine.layout.unsorted, engine.leave_one_out())
     means, stds = data.values - errors, np.sqrt(variances)

@@ -33,7 +33,8 @@ class SurroundingNeighbors {
     if (targets.width() != width_) throw std::invalid_argument("the targets are of another kind");
     NeighborTable table(targets.size(), count);
     const int sparser = int(levels_.size()) - 1;
-    detail::for_each_query(exec, targets.size(), [&](Index t, auto& keys) {
+    const auto fill = [&](Index t, std::vector<detail::Searcher>& searchers) {
+      searchers.resize(levels_.size());
       const Index own = first_own == kNoSite ? kNoSite : first_own + t;
       Index *row = table.row(t).data(), *filled = row;
       for (int level = 0; level <= sparser; ++level) {
@@ -42,10 +43,11 @@ class SurroundingNeighbors {
         };
         const int later = sparser > 0 ? count / 2 * (sparser - level) / sparser : 0;
         const int wanted = count - later - int(filled - row);
-        levels_[level]->nearest(targets[t], 0, wanted, is_new, keys, filled);
+        levels_[level]->nearest(targets[t], 0, wanted, is_new, searchers[level], filled);
         filled += wanted;
       }
-    });
+    };
+    detail::for_each_query<std::vector<detail::Searcher>>(exec, targets.size(), fill);
     return table;
   }
 

@@ -1,13 +1,41 @@
 // A sparse square root of a covariance matrix, for simulation and generalised least squares.
 #pragma once
 
+#include <algorithm>
 #include <stdexcept>
+#include <utility>
 #include <vector>
 
 #include "blocklik/geometry/max_min.hpp"
 #include "blocklik/prediction/conditionals.hpp"
 
 namespace blocklik {
+namespace detail {
+
+/// An order in which each site follows its neighbours. The max-min order is one, but leaps about
+/// the region; a depth-first search from each site in turn stays near, and so in the cache.
+inline std::vector<Index> dependency_order(const NeighborTable& neighbors) {
+  std::vector<Index> order;
+  std::vector<bool> seen(neighbors.rows(), false);
+  std::vector<std::pair<Index, int>> path;
+  const auto enter = [&](Index site) {
+    if (site != kNoSite && !seen[site]) seen[site] = true, path.emplace_back(site, 0);
+  };
+  for (Index root = 0; root < neighbors.rows(); ++root) {
+    for (enter(root); !path.empty();) {
+      auto& [site, next] = path.back();
+      if (next < neighbors.cols()) {
+        enter(neighbors(site, next++));
+      } else {
+        order.push_back(site);
+        path.pop_back();
+      }
+    }
+  }
+  return order;
+}
+
+}  // namespace detail
 
 /// Sigma ~ F F' with F = (I - B)^-1 D: in max-min order, each site is B times its earlier
 /// neighbours plus D times a standard normal. Operands are (sites, k), and each product is O(sites
@@ -16,91 +44,87 @@ class VecchiaFactor {
  public:
   VecchiaFactor(const Points& points, const Points& search, const Covariance& covariance,
                 int neighbors = 30, const Execution& exec = {})
-      : order_(max_min_order(search, exec)) {
-    std::vector<Index> rank(order_.size());
-    for (std::size_t k = 0; k < order_.size(); ++k) rank[order_[k]] = Index(k);
+      : least_deviation_(1e-6 * std::sqrt(covariance.sill())) {
+    std::vector<Index> rank(search.size());
+    Index position = 0;
+    for (const Index site : max_min_order(search, exec)) rank[site] = position++;
     neighbors_ = ordered_neighbors(search, rank, search, rank, neighbors, exec);
-    Conditionals steps = conditionals(points, points, neighbors_, covariance, exec);
-    neighbors_ = neighbors_.cwiseMax(0);  // An empty slot has the weight 0.
-    weights_ = std::move(steps.weights);
-    deviation_ = steps.variance.cwiseSqrt();
+    order_ = detail::dependency_order(neighbors_);
+    steps_ = conditionals(points, points, neighbors_, covariance, exec);
   }
 
   Index size() const { return Index(order_.size()); }
+  /// The pattern of B, its values, and the squares of D.
+  const NeighborTable& neighbors() const { return neighbors_; }
+  const Conditionals& steps() const { return steps_; }
 
   /// F x: turns white noise into the field.
   RowMatrix color(RowMatrix x, const Execution& exec = {}) const {
-    sweep(x, true, exec, [&](Index i, auto columns) {
-      columns(i) *= deviation_[i];
-      for (int k = 0; k < weights_.cols(); ++k)
-        columns(i) += weights_(i, k) * columns(neighbors_(i, k));
-    });
-    return x;
+    return sweep(std::move(x), false, false, exec);
   }
-
   /// F' x
   RowMatrix color_transposed(RowMatrix x, const Execution& exec = {}) const {
-    sweep(x, false, exec, [&](Index i, auto columns) {
-      for (int k = 0; k < weights_.cols(); ++k)
-        columns(neighbors_(i, k)) += weights_(i, k) * columns(i);
-      columns(i) *= deviation_[i];
-    });
-    return x;
+    return sweep(std::move(x), false, true, exec);
   }
-
   /// F^-1 x: turns the field into white noise. A site that its neighbours determine gives 0.
   RowMatrix whiten(RowMatrix x, const Execution& exec = {}) const {
-    sweep(x, false, exec, [&](Index i, auto columns) {
-      for (int k = 0; k < weights_.cols(); ++k)
-        columns(i) -= weights_(i, k) * columns(neighbors_(i, k));
-      columns(i) *= inverse_deviation(i);
-    });
-    return x;
+    return sweep(std::move(x), true, false, exec);
   }
-
   /// F^-T x
   RowMatrix whiten_transposed(RowMatrix x, const Execution& exec = {}) const {
-    sweep(x, true, exec, [&](Index i, auto columns) {
-      columns(i) *= inverse_deviation(i);
-      for (int k = 0; k < weights_.cols(); ++k)
-        columns(neighbors_(i, k)) -= weights_(i, k) * columns(i);
-    });
-    return x;
+    return sweep(std::move(x), true, true, exec);
   }
 
  private:
-  double inverse_deviation(Index i) const {
-    return deviation_[i] > 1e-6 * deviation_[order_[0]] ? 1 / deviation_[i] : 0;
-  }
-
-  /// Visits the sites in order or in reverse. Threads take separate groups of columns.
-  template <class Step>
-  void sweep(RowMatrix& x, bool forward, const Execution& exec, Step step) const {
+  /// Threads take separate groups of columns, each in a copy of its own so as not to share lines.
+  RowMatrix sweep(RowMatrix x, bool inverse, bool transposed, const Execution& exec) const {
     if (x.rows() != size()) throw std::invalid_argument("VecchiaFactor: give a row for each site");
-    detail::parallel_ranges(
-        exec, {std::size_t(x.cols()), 16}, [&](std::size_t begin, std::size_t end) {
-          // A private copy, because threads that write parts of one row would fight over cache
-          // lines.
-          RowMatrix own = x.middleCols(begin, end - begin);
-          const auto run = [&](auto columns) {
-            for (Index k = 0; k < size(); ++k) {
-              if (k % 4096 == 0) exec.poll();
-              step(order_[forward ? k : size() - 1 - k], columns);
-            }
-          };
-          if (own.cols() == 16) {
-            run([&](Index i) { return Eigen::Array<double, 16, 1>::Map(own.row(i).data()); });
-          } else {
-            run([&](Index i) { return Eigen::ArrayXd::Map(own.row(i).data(), own.cols()); });
-          }
-          x.middleCols(begin, end - begin) = own;
-        });
+    constexpr int kGroup = 16;
+    const detail::Chunks groups{std::size_t(x.cols()), kGroup};
+    detail::parallel_ranges(exec, groups, [&](std::size_t begin, std::size_t end) {
+      const std::size_t used = end - begin, lanes = used <= kLanes ? 1 : kGroup / kLanes;
+      std::vector<Lane> own(size() * lanes, Lane(0));
+      for (Index i = 0; i < size(); ++i) std::copy_n(&x(i, begin), used, own[i * lanes].data());
+      const auto run = lanes == 1 ? &VecchiaFactor::run<1> : &VecchiaFactor::run<kGroup / kLanes>;
+      (this->*run)(own.data(), inverse, transposed, exec);
+      for (Index i = 0; i < size(); ++i) std::copy_n(own[i * lanes].data(), used, &x(i, begin));
+    });
+    return x;
   }
 
+  /// A row gathers from its neighbours or, transposed, scatters to them. The direction decides
+  /// whether they hold inputs or results by then, and so whether this multiplies or solves.
+  template <int kWidth>
+  BLOCKLIK_DETAIL_FLATTEN void run(Lane* x, bool inverse, bool transposed,
+                                   const Execution& exec) const {
+    const double sign = inverse ? -1 : 1;
+    for (Index step = 0; step < size(); ++step) {
+      if (step % 4096 == 0) exec.poll();
+      const Index site = order_[inverse == transposed ? step : size() - 1 - step];
+      const double deviation = std::sqrt(steps_.variance[site]);
+      const double before = inverse ? 1 : deviation;
+      const double after = !inverse ? 1 : deviation > least_deviation_ ? 1 / deviation : 0;
+      const Index *neighbor = neighbors_.row(site).data(), *last = neighbor + neighbors_.cols();
+      const double* weight = steps_.weights.row(site).data();
+      Lane *own = x + std::size_t(site) * kWidth, row[kWidth];
+      for (int c = 0; c < kWidth; ++c) row[c] = own[c] * (transposed ? after : before);
+      for (; neighbor != last && *neighbor != kNoSite; ++neighbor) {
+        Lane* other = x + std::size_t(*neighbor) * kWidth;
+        const Lane w = sign * *weight++;
+        if (transposed) {
+          for (int c = 0; c < kWidth; ++c) other[c] += w * row[c];
+        } else {
+          for (int c = 0; c < kWidth; ++c) row[c] += w * other[c];
+        }
+      }
+      for (int c = 0; c < kWidth; ++c) own[c] = row[c] * (transposed ? before : after);
+    }
+  }
+
+  double least_deviation_;
   std::vector<Index> order_;
   NeighborTable neighbors_;
-  RowMatrix weights_;
-  Eigen::VectorXd deviation_;
+  Conditionals steps_;
 };
 
 }  // namespace blocklik

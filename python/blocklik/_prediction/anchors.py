@@ -1,0 +1,74 @@
+"""Anchors: some of the targets in gaps, predicted jointly for the others to lean on.
+
+In a large gap the best prediction draws a little on every site around its rim, far more than one
+target's neighbours can hold. So the anchors join the observations in one Vecchia factor. Given the
+data, they are then jointly Gaussian with a small precision matrix, through which the whole rim
+informs each of them. A target in a gap is conditioned on the nearby anchors as well as on its
+neighbours, and their uncertainty enters its variance.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from .. import _core
+from .._data.layout import Layout
+from .._data.sites import Sites
+from .._dense import Cholesky
+from .._models.base import Model
+from .._types import Floats, Ints
+from .neighborhood import model_space, vecchia_factor
+
+MOST_ANCHORS = 2000
+
+
+class Anchors:
+    """`points` holds the layout's sites and then the anchors."""
+
+    def __init__(self, layout: Layout, model: Model, sites: Sites) -> None:
+        # A trace of nugget keeps the joint matrix regular however smooth the model or close the
+        # anchors.
+        model = model.replace(nugget=max(model.nugget, 1e-9 * model.variance))
+        self.covariance, self._first = model._covariance(), len(layout)
+        self.points = (
+            layout.sites._take(layout.rows(np.arange(len(layout))))._joined(sites)._points()
+        )
+        self._finder = _core.SurroundingNeighbors(model_space(sites._points(), model))
+        self.factor = vecchia_factor(self.points, model)
+        self._whitening = self._whitening_columns()
+        precision = np.asfortranarray((self._whitening.T @ self._whitening).toarray())
+        self._posterior = Cholesky(precision, lambda _: layout.singular([0])).solve(
+            np.eye(len(sites))
+        )
+
+    def extend(self, columns: Floats) -> Floats:
+        """Appends the simple kriging of each column at the anchors."""
+        blank = np.zeros((len(self._posterior), columns.shape[1]))
+        pull = self._whitening.T @ self.factor.whiten(np.vstack([columns, blank]))
+        return np.vstack([columns, -self._posterior @ pull])
+
+    def condition(
+        self, targets: _core.Points, search: _core.Points, table: Ints
+    ) -> tuple[Ints, Floats, Floats]:
+        """Adds anchors to the neighbours in `table`. Returns it, the weights and variances."""
+        count = min(max(table.shape[1] // 3, 1), len(self._posterior))
+        near = self._finder.find(search, count, -1)
+        table = np.hstack([table, near + self._first])
+        weights, variance = _core.conditionals(self.points, targets, table, self.covariance)
+        among, own = self._posterior[near[:, :, None], near[:, None, :]], weights[:, -count:]
+        return (
+            table,
+            weights,
+            variance + np.einsum("ta,ta->t", np.einsum("tab,tb->ta", among, own), own),
+        )
+
+    def _whitening_columns(self) -> sparse.csr_array:
+        """The anchors' columns of F^-1."""
+        factor, total = self.factor, len(self.points)
+        rows, slots = np.nonzero(factor.neighbors >= self._first)
+        own = np.arange(self._first, total)
+        values = np.concatenate([-factor.weights[rows, slots], np.ones(len(own))])
+        columns = np.concatenate([factor.neighbors[rows, slots], own]) - self._first
+        rows = np.concatenate([rows, own])
+        return sparse.csr_array(
+            (values / np.sqrt(factor.variance[rows]), (rows, columns)), (total, len(own))
+        )
