@@ -1,1 +1,97 @@
-SampleSize = estimated_sample_size = None
+"""How many independent observations a sample is worth."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .._data.data import Data, as_sites
+from .._data.sites import Grid, Sites
+from .._errors import check_choice
+from .._inference.intervals import normal_quantile
+from .._inference.result import Information
+from .._models.base import Model, check_model
+from .._types import Seed
+from .fields import FieldCorrelations, GridCorrelations
+from .sar import SAR
+from .structures import MatrixCorrelations, Structure
+from .subsample import subsample
+
+
+def effective_sample_size(
+    sites: Any,
+    model: Model | Structure | None = None,
+    blocks: Any = None,
+    *,
+    approximation: str | None = None,
+) -> float:
+    """How many independent observations would say as much of the mean (Acosta et al., 2021).
+
+    Args:
+        sites: an array, `Sites`, `Grid` or `Data`. For `Intraclass` and `AR1`, the number of
+            observations. With no model, a correlation matrix.
+        model: a covariance model, in which the variance matters only beside a nugget; or an
+            `Intraclass`, `AR1` or `SAR` structure.
+        blocks: None for the full definition, 1' R^+ 1. A count, labels or a tile shape for the
+            block version. `"sites"` for the geographic one, in which each site is a block.
+        approximation: `"adjacent_blocks"` is the paper's shortcut for a SAR on a grid. It can
+            differ from the definition several-fold.
+    """
+    if approximation is not None:
+        check_choice("approximation", approximation, ("adjacent_blocks",))
+        if not isinstance(model, SAR):
+            raise ValueError("approximation is only for bl.SAR; leave it out")
+        return model._adjacent_blocks(sites, blocks)
+    if model is None:
+        return MatrixCorrelations(sites).effective_size(blocks)
+    if isinstance(model, Structure):
+        return model._correlations(sites).effective_size(blocks)
+    places: Sites = as_sites(sites)
+    check_model(model, places)
+    kind = GridCorrelations if isinstance(places, Grid) else FieldCorrelations
+    return kind(places, model).effective_size(blocks)
+
+
+@dataclass(frozen=True)
+class SampleSize:
+    """An estimated effective sample size. `float()` gives its `value`.
+
+    Attributes:
+        value, standard_error: the estimate, and its error by the delta method.
+        interval: value -+ quantile * error, cut at 1 (Acosta et al., 2021, proposition 3.2).
+    """
+
+    value: float
+    standard_error: float
+    interval: tuple[float, float]
+    _data: Data = field(repr=False)
+
+    def __float__(self) -> float:
+        return self.value
+
+    def subsample(self, scheme: str = "random", *, seed: Seed = None) -> Data:
+        """`subsample` of the data, of this size."""
+        return subsample(self._data, min(math.ceil(self.value), len(self._data)), scheme, seed=seed)
+
+
+def estimated_sample_size(
+    data: Data, model: Model, blocks: Any, information: Information, level: float
+) -> SampleSize:
+    quantile, value = normal_quantile(level), effective_sample_size(data, model, blocks)
+    free = [name for name in information.names if name in model.params]
+    errors, gradient = information.standard_errors, []
+    if not all(math.isfinite(errors[name]) for name in free):
+        return SampleSize(value, math.inf, (1.0, math.inf), data)
+    for name in free:  # Each difference steps a little way in from the parameter's bounds.
+        at, parameter = model.params[name], model._parameters[name]
+        step = 1e-3 * min(errors[name], at if parameter.positive else parameter.high)
+        step *= -1 if at + step > parameter.high else 1
+        moved = effective_sample_size(data, model.replace(**{name: at + step}), blocks)
+        gradient.append((moved - value) / step if step else 0.0)
+    error = math.sqrt(
+        np.array(gradient) @ information.covariance[: len(free), : len(free)] @ gradient
+    )
+    return SampleSize(
+        value, error, (max(1.0, value - quantile * error), value + quantile * error), data
+    )

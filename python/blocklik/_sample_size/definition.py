@@ -1,0 +1,100 @@
+"""Effective sample size, written once against any way to apply a correlation matrix R.
+
+With w the blocks' vectors R_b^+ 1 side by side, ESS = (sum w)^2 / w'Rw (Acosta et al., 2021). One
+block gives the full definition, 1'R^+ 1, and blocks of one site the geographic one, n^2 / 1'R1.
+"""
+
+import abc
+import numbers
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator, cg
+
+from .._data.sites import Grid, Sites
+from .._dense import Cholesky
+from .._errors import NotPositiveDefiniteError
+from .._methods.partition import check_blocks, partition
+from .._types import Floats, Ints
+
+MOST_DENSE = 3000  # Larger blocks are solved by iteration, with no matrix.
+
+
+class Correlations(abc.ABC):
+    """A correlation matrix, over sites in their own order."""
+
+    size: int
+    sites: Sites | None = None  # where blocks are cut from; None makes them runs of rows
+    stationary = False  # whether equal tiles of a grid have equal matrices
+
+    @abc.abstractmethod
+    def block_weights(self, rows: Ints) -> Floats:
+        """R[rows, rows]^+ 1"""
+
+    @abc.abstractmethod
+    def quadratic(self, weights: Floats) -> float:
+        """w'Rw"""
+
+    def full(self) -> float:
+        return float(self.block_weights(np.arange(self.size)).sum())
+
+    def effective_size(self, blocks: Any) -> float:
+        if blocks is None:
+            return self.full()
+        weights = np.ones(self.size)
+        if not self._each_alone(blocks):
+            groups, equal = block_groups(self.sites or Grid(self.size), blocks)
+            for group in groups:
+                if group.shape[1] == self.size:
+                    return self.full()
+                for rows in [group] if self.stationary and equal else group[:, None]:
+                    weights[rows] = self.block_weights(rows[0]) if rows.shape[1] > 1 else 1
+        return float(weights.sum() ** 2 / self.quadratic(weights))
+
+    def _each_alone(self, blocks: Any) -> bool:
+        if isinstance(blocks, str) and blocks != "sites":
+            raise ValueError(
+                f"blocks must be a count, labels, a tile shape or 'sites', not {blocks!r}"
+            )
+        return isinstance(blocks, str) or (
+            isinstance(blocks, numbers.Integral) and int(blocks) == self.size
+        )
+
+
+def block_groups(sites: Sites, blocks: Any) -> tuple[list[Ints], bool]:
+    """The rows of each block in (blocks, size) arrays, and whether each array is of equal tiles."""
+    are_labels = isinstance(blocks, list) and len(blocks) == len(sites)
+    spec = check_blocks(np.array(blocks) if are_labels else blocks)
+    parts = partition(sites, spec)
+    return [parts.layout.rows(terms.sites) for terms in parts.terms()], isinstance(spec, tuple)
+
+
+def pseudo_solve(build: Callable[[], Floats], b: Floats) -> Floats:
+    """R^+ b, for the symmetric matrix that `build` makes anew."""
+    try:
+        return Cholesky(np.asfortranarray(build()), lambda _: NotPositiveDefiniteError()).solve(b)
+    except NotPositiveDefiniteError:
+        values, vectors = np.linalg.eigh(build())
+    if values[0] < -1e-8 * values[-1]:
+        raise NotPositiveDefiniteError(
+            f"the correlation matrix has the negative eigenvalue {values[0]:.3g}, so it is not one"
+        )
+    kept = values > len(values) * np.finfo(float).eps * values[-1]
+    return np.asarray(vectors[:, kept] @ (b @ vectors[:, kept] / values[kept]))
+
+
+def iterative_weights(
+    times: Callable[[Floats], Floats], approximate_inverse: Callable[[Floats], Floats], size: int
+) -> Floats:
+    """R^+ 1 by conjugate gradients. The error of its sum is the square of the residual's."""
+    operator, preconditioner = (
+        LinearOperator((size, size), f, dtype=float) for f in (times, approximate_inverse)
+    )
+    weights, failed = cg(operator, np.ones(size), M=preconditioner, rtol=1e-7, maxiter=300)
+    if failed or not np.isfinite(weights).all():
+        raise NotPositiveDefiniteError(
+            f"the correlation matrix of {size:,} sites is too near singular to solve by iteration; "
+            f"add a nugget, or use blocks of at most {MOST_DENSE:,} sites"
+        )
+    return weights

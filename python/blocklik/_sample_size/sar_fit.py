@@ -1,0 +1,142 @@
+"""Estimating a simultaneous autoregression, by its exact or block likelihood."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import minimize_scalar
+from scipy.sparse.linalg import splu
+
+from .._data.columns import to_floats
+from .._data.data import Data
+from .._data.sites import Grid
+from .._errors import check_number, warn
+from .._runtime import require_memory
+from .._types import Floats, Ints
+from .definition import block_groups
+from .estimate import effective_sample_size
+from .sar import SAR, adjacency, as_grid, standardized
+
+_EDGE = 1 - 1e-7
+
+
+@dataclass(frozen=True)
+class SARFit:
+    """The result of `fit_sar`.
+
+    Attributes:
+        rho, variance, mean: the estimates; `variance` is that of the noise.
+        log_likelihood: at them, with every constant.
+        model: the `SAR` structure.
+    """
+
+    rho: float
+    variance: float
+    mean: float
+    log_likelihood: float
+    model: SAR = field(repr=False)
+    _sites: Any = field(repr=False)
+    _blocks: Any = field(repr=False)
+
+    def effective_sample_size(self, approximation: str | None = None) -> float:
+        """`effective_sample_size` at the estimate, with the blocks of the fit."""
+        return effective_sample_size(
+            self._sites, self.model, self._blocks, approximation=approximation
+        )
+
+
+def fit_sar(
+    data: Any, weights: Any = None, blocks: Any = None, *, mean: float | None = None
+) -> SARFit:
+    """Estimate rho and the noise variance of X - mean = rho W (X - mean) + noise.
+
+    Args:
+        data: an image or a `Data` on a grid; with `weights`, any `Data` or one value for each site.
+        weights: as for `SAR`.
+        blocks: None for the exact likelihood. Otherwise each block is taken for an independent SAR
+            of its own sites, as by Acosta et al. (2021): a count, labels, or a tile shape.
+        mean: a known constant, or None to estimate it.
+    """
+    data = _as_data(data, weights)
+    grid, values = as_grid(data), data.values
+    if data.covariates is not None or np.ptp(values) == 0:
+        raise ValueError("fit_sar needs values that vary, and no covariates; give it residuals")
+    centre = values.mean() if mean is None else check_number("mean", mean)
+    parts = [
+        _Part(w, copies, values[rows] - centre)
+        for w, copies, rows in _systems(data, weights, blocks)
+    ]
+    products = sum(part.products for part in parts)
+    if not np.asarray(products)[1, 1] > 0:
+        raise ValueError(
+            "no site has a neighbour in its block; use larger blocks, or check weights"
+        )
+
+    def profile(rho: float) -> tuple[float, float, float]:
+        filters = np.array([[1, -rho, 0, 0], [0, 0, 1, -rho]])  # applied to the values and to ones
+        (square, cross), (_, ones) = filters @ products @ filters.T
+        shift = cross / ones if mean is None else 0.0
+        variance = max(square - shift * cross, 1e-300) / len(values)
+        log_det = sum(part.log_determinant(rho) for part in parts)
+        return log_det - len(values) * (math.log(2 * math.pi * variance) + 1) / 2, variance, shift
+
+    # On this scale the search resolves the rho near 1 that images have.
+    limit = math.atanh(_EDGE)
+    best = minimize_scalar(
+        lambda t: -profile(math.tanh(t))[0], bounds=(-limit, limit), options={"xatol": 1e-8}
+    )
+    rho = math.tanh(best.x)
+    if abs(best.x) > limit - 1e-3:
+        warn(f"rho ended on its bound, {rho:.7f}; the data may have a trend")
+    value, variance, shift = map(float, profile(rho))
+    return SARFit(
+        rho, variance, float(centre + shift), value, SAR(rho, weights), grid or data, blocks
+    )
+
+
+class _Part:
+    """Copies of one autoregression, reduced to the inner products of (x, Wx, 1, W1)."""
+
+    def __init__(self, neighbors: sparse.csr_array, copies: int, x: Floats) -> None:
+        weights, x = standardized(neighbors), x.reshape(copies, -1).T
+        ones = np.ones((len(x), 1))
+        columns = [np.broadcast_to(c, x.shape) for c in (x, weights @ x, ones, weights @ ones)]
+        self.products = np.array([[np.einsum("ij,ij", a, b) for a in columns] for b in columns])
+        identity = sparse.eye_array(len(x))
+
+        def log_determinant(rho: float) -> float:
+            factor = splu(sparse.csc_array(identity - rho * weights), permc_spec="MMD_AT_PLUS_A")
+            return copies * float(np.log(np.abs(factor.U.diagonal())).sum())
+
+        self.log_determinant: Callable[[float], float] = log_determinant
+
+
+def _as_data(data: Any, weights: Any) -> Data:
+    if isinstance(data, Data):
+        return data
+    if weights is None:
+        return Data.from_grid(data)
+    values = to_floats(data, "data").ravel()
+    return Data(Grid(len(values)), values)
+
+
+def _systems(data: Data, weights: Any, blocks: Any) -> list[tuple[sparse.csr_array, int, Ints]]:
+    """Each distinct autoregression: its neighbours, its number of copies, and their rows."""
+    grid, everything = as_grid(data), np.arange(len(data))
+    groups, equal = (
+        ([everything[None]], False) if blocks is None else block_groups(data.sites, blocks)
+    )
+    if grid and equal and weights is None:
+        return [(adjacency(grid._part(group[0]), None), len(group), group) for group in groups]
+    what = f"a sparse factor for {len(data):,} sites"
+    require_memory(3000 * len(data), what, "Give a tile shape as blocks")
+    matrix = sparse.coo_array(adjacency(grid if weights is None else Grid(len(data)), weights))
+    label = np.empty(len(data), dtype=int)
+    for group in groups:
+        label[group] = group[:, :1]
+    matrix.data = matrix.data * (label[matrix.row] == label[matrix.col])
+    matrix.eliminate_zeros()
+    return [(sparse.csr_array(matrix), 1, everything)]

@@ -1,0 +1,104 @@
+"""Correlations that are not a covariance model's: a matrix, and two textbook structures."""
+
+import abc
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.signal import lfilter
+
+from .._data.columns import to_floats
+from .._errors import check_count, check_number
+from .._types import Floats, Ints
+from .definition import Correlations, pseudo_solve
+
+
+class Structure(abc.ABC):
+    """A correlation structure, for `effective_sample_size`."""
+
+    @abc.abstractmethod
+    def _correlations(self, sites: Any) -> Correlations: ...
+
+
+@dataclass(frozen=True)
+class Intraclass(Structure):
+    """Every two observations have the correlation `rho`, from above -1 / (n - 1) up to 1."""
+
+    rho: float
+
+    def _correlations(self, sites: Any) -> Correlations:
+        count, rho = _count(sites), check_number("rho", self.rho)
+        if rho > 1 or 1 + (count - 1) * rho <= 0:
+            raise ValueError(f"rho must be above -1 / (n - 1) and at most 1, not {rho}")
+        return _IntraclassCorrelations(count, rho)
+
+
+@dataclass(frozen=True)
+class AR1(Structure):
+    """Observations i and j have the correlation `rho` ** |i - j|, with -1 < rho <= 1."""
+
+    rho: float
+
+    def _correlations(self, sites: Any) -> Correlations:
+        if not -1 < check_number("rho", self.rho) <= 1:
+            raise ValueError(f"rho must be above -1 and at most 1, not {self.rho}")
+        return _SerialCorrelations(_count(sites), self.rho)
+
+
+@dataclass
+class _IntraclassCorrelations(Correlations):
+    size: int
+    rho: float
+
+    def block_weights(self, rows: Ints) -> Floats:
+        return np.full(len(rows), 1 / (1 + (len(rows) - 1) * self.rho))
+
+    def quadratic(self, weights: Floats) -> float:
+        return float((1 - self.rho) * weights @ weights + self.rho * weights.sum() ** 2)
+
+
+@dataclass
+class _SerialCorrelations(Correlations):
+    size: int
+    rho: float
+
+    def block_weights(self, rows: Ints) -> Floats:
+        """Any subset is a Markov chain too, so its precision matrix is tridiagonal."""
+        order, weights = np.argsort(rows), np.empty(len(rows))
+        shares = 1 / (1 + float(self.rho) ** np.diff(rows[order]))
+        weights[order] = np.append(shares, 1) + np.append(1, shares) - 1
+        return weights
+
+    def quadratic(self, weights: Floats) -> float:
+        return float(weights @ (2 * lfilter([1], [1, -self.rho], weights) - weights))
+
+
+class MatrixCorrelations(Correlations):
+    def __init__(self, matrix: Any) -> None:
+        self._matrix = array = to_floats(matrix, "the correlation matrix")
+        square = array.ndim == 2 and array.shape[0] == array.shape[1] > 0
+        if not (
+            square
+            and np.allclose(array, array.T)
+            and np.allclose(np.diag(array), 1)
+            and np.abs(array).max() <= 1 + 1e-8
+        ):
+            raise ValueError(
+                "without a model, give a correlation matrix: square, symmetric, from -1 to 1 "
+                "and with ones on its diagonal. For sites, give a model too."
+            )
+        self.size = len(array)
+
+    def block_weights(self, rows: Ints) -> Floats:
+        return pseudo_solve(lambda: self._matrix[np.ix_(rows, rows)], np.ones(len(rows)))
+
+    def quadratic(self, weights: Floats) -> float:
+        if not (value := float(weights @ self._matrix @ weights)) > 0:
+            raise ValueError("the matrix gives the weighted mean no variance; is it a correlation?")
+        return value
+
+
+def _count(sites: Any) -> int:
+    return check_count(
+        "the number of observations", len(sites) if hasattr(sites, "__len__") else sites
+    )

@@ -1,0 +1,57 @@
+"""Smaller samples of the data."""
+
+import numpy as np
+
+from .. import _core
+from .._data.data import Data
+from .._data.layout import Layout
+from .._data.sites import Grid
+from .._data.spacing import side_for_count
+from .._errors import check_choice, check_count, check_type
+from .._types import Ints, Seed
+
+
+def subsample(data: Data, size: int, scheme: str = "random", *, seed: Seed = None) -> Data:
+    """Exactly `size` of the observations.
+
+    Args:
+        scheme: `"random"` draws them without replacement. `"regular"` takes a lattice of a grid's
+            cells, thinned evenly to the size; or the middle sites of balanced clusters.
+    """
+    check_type("data", data, Data, "bl.Data(coords, values)")
+    check_choice("scheme", scheme, ("random", "regular"))
+    if check_count("size", size) > len(data):
+        raise ValueError(f"size must be at most the {len(data):,} observations, not {size:,}")
+    if scheme == "random":
+        return data._take(
+            np.sort(np.random.default_rng(seed).choice(len(data), size, replace=False))
+        )
+    if not isinstance(data.sites, Grid):
+        return data._take(np.sort(_cluster_centres(Layout(data), size)))
+    candidates = _lattice(data.sites, size)
+    return data._take(candidates[_evenly(len(candidates), size)])
+
+
+def _cluster_centres(layout: Layout, size: int) -> Ints:
+    labels, rows = _core.balanced_clusters(layout.balanced, size), layout.balanced.rows
+    counts = np.bincount(labels)
+    off_centre = np.sum(
+        [(c - (np.bincount(labels, c) / counts)[labels]) ** 2 for c in rows.T], axis=0
+    )
+    return layout.rows(np.lexsort((off_centre, labels))[np.cumsum(counts) - counts])
+
+
+def _lattice(grid: Grid, size: int) -> Ints:
+    """The rows on the coarsest lattice, about as fine along each axis, that has `size` of them."""
+    rows, sides = grid._row_of_each_cell(), np.abs(np.multiply(grid.shape, grid.spacing))
+    step = side_for_count(sides, size)
+    while True:
+        counts = np.clip(np.round(sides / step), 1, grid.shape).astype(int)
+        chosen = rows[np.ix_(*map(_evenly, grid.shape, counts))]
+        if (chosen >= 0).sum() >= size:
+            return np.asarray(chosen[chosen >= 0])
+        step *= 0.99
+
+
+def _evenly(total: int, count: int) -> Ints:
+    return (2 * np.arange(count) + 1) * total // (2 * count)
