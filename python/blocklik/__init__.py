@@ -2,6 +2,7 @@
 
 from . import datasets
 from ._data.data import Data
+from ._data.distributed import DistributedData
 from ._data.sites import Grid, Sites
 from ._errors import FitWarning, MemoryLimitError, NotPositiveDefiniteError
 from ._fitting.fit import fit
@@ -48,4 +49,85 @@ from ._prediction.simulation import simulate, simulate_conditional
 from ._prediction.validation import CrossValidation, cross_validate
 from ._runtime import __version__ as __version__
 from ._runtime import build_info, memory_limit, set_memory_limit, use_threads
+from ._sample_size.estimate import SampleSize, effective_sample_size
+from ._sample_size.sar import SAR
+from ._sample_size.sar_fit import SARFit, fit_sar
+from ._sample_size.structures import AR1, Intraclass
+from ._sample_size.subsample import subsample
 from ._variogram import Variogram, variogram
+
+__all__ = [
+    "AR1",
+    "SAR",
+    "BiConditional",
+    "BlockPairs",
+    "Blocks",
+    "Cauchy",
+    "Check",
+    "CrossValidation",
+    "CustomCorrelation",
+    "Data",
+    "DistributedData",
+    "DoubleExponential",
+    "EuclideanLikelihood",
+    "Exact",
+    "Exponential",
+    "Fit",
+    "FitWarning",
+    "Gaussian",
+    "GeneralizedCauchy",
+    "Gneiting",
+    "Grid",
+    "HypothesisTest",
+    "Information",
+    "Intraclass",
+    "Matern",
+    "MemoryLimitError",
+    "Method",
+    "Model",
+    "NotPositiveDefiniteError",
+    "Objective",
+    "Pairwise",
+    "PoweredExponential",
+    "Prediction",
+    "Product",
+    "Ranked",
+    "Ranking",
+    "SARFit",
+    "SampleSize",
+    "Scores",
+    "Selection",
+    "Sites",
+    "SpaceTimeWendland",
+    "SpatialModel",
+    "Spherical",
+    "Tapered",
+    "Variogram",
+    "VariogramLeastSquares",
+    "Vecchia",
+    "Wave",
+    "Wendland",
+    "build_info",
+    "compare",
+    "cross_validate",
+    "datasets",
+    "effective_sample_size",
+    "fit",
+    "fit_sar",
+    "information",
+    "krige",
+    "likelihood_ratio_test",
+    "load",
+    "log_likelihood",
+    "memory_limit",
+    "relative_efficiency",
+    "score",
+    "select_cutoff",
+    "set_memory_limit",
+    "simulate",
+    "simulate_conditional",
+    "subsample",
+    "use_threads",
+    "variogram",
+    "wald_test",
+]

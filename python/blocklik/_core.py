@@ -1,4 +1,4 @@
-"""The compiled core, at the best SIMD level that this processor runs. `_core.pyi` lists its names."""
+"""The compiled core, at the best SIMD level that this processor runs. See `_core.pyi`."""
 
 import importlib
 import importlib.util

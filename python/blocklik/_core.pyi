@@ -226,6 +226,9 @@ class SurroundingNeighbors:
     def find(self, targets: Points, count: int, first_own: int, /) -> Ints: ...
 
 class VecchiaFactor:
+    neighbors: Ints
+    weights: Floats
+    variance: Floats
     def __init__(
         self, points: Points, search: Points, covariance: Covariance, neighbors: int, /
     ) -> None: ...

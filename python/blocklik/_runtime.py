@@ -30,7 +30,7 @@ def build_info() -> dict[str, Any]:
 
 @contextlib.contextmanager
 def use_threads(threads: int | None) -> Iterator[None]:
-    """Run this Python thread's calls on so many threads, in a `with` block. None changes nothing."""
+    """In a `with` block, run this Python thread's calls on so many threads."""
     if threads is None:
         yield
         return

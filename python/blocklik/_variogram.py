@@ -62,15 +62,15 @@ def variogram(
     """The empirical variogram, of the least-squares residuals if there are covariates.
 
     Args:
-        bins: a count (15 by default) or the edges. A bin includes its upper edge, and repeated sites
-            have a bin of their own at 0.
+        bins: a count (15 by default) or the edges. A bin includes its upper edge, and repeated
+            sites have a bin of their own at 0.
         cutoff: the longest distance; by default a third of the region's diagonal.
         time_bins, time_cutoff: the same in time; by default, a bin for each lag up to 5 steps.
         estimator: `"classical"` (Matheron's) or `"robust"` (Cressie and Hawkins's).
         directions: angles on the plane, in degrees anticlockwise from the x axis.
         tolerance: the degrees by which a pair may miss a direction; by default 90 / their number.
-        max_pairs: beyond about so many pairs, a seeded random sample of the sites is used. Pairs are
-            streamed, never stored, so `np.inf` costs only time.
+        max_pairs: beyond about so many pairs, a seeded random sample of the sites is used. Pairs
+            are streamed, never stored, so `np.inf` costs only time.
     """
     check_type("data", data, Data, "bl.Data(coords, values)")
     check_choice("estimator", estimator, ("classical", "robust"))

@@ -43,7 +43,7 @@ def is_labelled(value: Any) -> bool:
 
 
 class LabelledGrid:
-    """An xarray.DataArray with its axes put in coordinate order: (x, y, z) or (lon, lat), then time."""
+    """An xarray.DataArray with its axes ordered as (x, y, z) or (lon, lat), then time."""
 
     def __init__(self, array: Any, spacing: Any = 1.0) -> None:
         if not hasattr(array, "dtype"):

@@ -67,10 +67,10 @@ def to_vector(value: Any, name: str, length: int) -> Floats:
 def to_times(
     value: Any, unit: str | None, length: int, name: str = "time"
 ) -> tuple[Floats, str | None, bool]:
-    """The times as numbers, their unit, and whether they were datetimes (counted from 1970, UTC)."""
+    """The times as numbers, their unit, and whether they were datetimes (from 1970, UTC)."""
     array = to_array(value, name)
     if array.dtype.kind == "O" and any(isinstance(x, datetime.date) for x in array.flat):
-        array = np.array([_to_datetime(x, name) for x in array.flat]).reshape(array.shape)
+        array = np.array([_as_datetime64(x, name) for x in array.flat]).reshape(array.shape)
     dated = array.dtype.kind == "M"
     if array.dtype.kind in "Mm":
         unit = check_choice("time_unit", unit or "days", _SECONDS)
@@ -83,6 +83,11 @@ def to_times(
         unit,
         dated,
     )
+
+
+def to_datetime(time: float, unit: str) -> np.datetime64:
+    """The inverse of `to_times`, to the second."""
+    return np.datetime64(round(time * _SECONDS[unit]), "s")
 
 
 def looks_numeric(item: object) -> bool:
@@ -110,7 +115,7 @@ def _parses(item: Any) -> bool:
     return True
 
 
-def _to_datetime(item: Any, name: str) -> np.datetime64:
+def _as_datetime64(item: Any, name: str) -> np.datetime64:
     if is_missing(item):
         return np.datetime64("NaT", "us")
     if not isinstance(item, datetime.date):

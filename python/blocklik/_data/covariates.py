@@ -1,6 +1,6 @@
 """Named and categorical covariates as a numeric matrix."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -59,6 +59,28 @@ def encode(described: tuple[Covariate, ...], covariates: Any, length: int) -> Fl
         )
     parts = [covariate.encode(columns[covariate.name], length) for covariate in described]
     return np.hstack([np.empty((length, 0)), *parts])
+
+
+def decode(described: tuple[Covariate, ...], matrix: Floats) -> dict[str, Any]:
+    """The inverse of `encode`."""
+    columns, at = {}, 0
+    for covariate in described:
+        block = matrix[:, at : (at := at + len(covariate.column_names))]
+        if covariate.levels is None:
+            columns[covariate.name] = block[:, 0]
+        else:
+            codes = block @ np.arange(1, len(covariate.levels))
+            columns[covariate.name] = np.take(covariate.levels, codes.astype(int))
+    return columns
+
+
+def merge(descriptions: Iterable[tuple[Covariate, ...]]) -> tuple[Covariate, ...]:
+    """Of several parts of one table, each of which may lack some levels."""
+    merged = []
+    for versions in zip(*descriptions, strict=True):
+        levels = sorted({level for version in versions for level in version.levels or ()})
+        merged.append(Covariate(versions[0].name, tuple(levels) or None))
+    return tuple(merged)
 
 
 def _is_named(covariates: Any) -> bool:

@@ -11,6 +11,7 @@ from . import covariates as covariate_coding
 from .adapters import LabelledGrid, frame_column, frame_numbers, geo_coords, is_geo, is_labelled
 from .columns import to_array, to_floats, to_times, to_vector
 from .covariates import Covariate
+from .distributed import DistributedData, is_distributed
 from .sites import EARTH_RADIUS, Grid, Sites, frozen, refuse_gaps
 
 
@@ -50,8 +51,8 @@ class Data:
             if time is not None or metric not in ("euclidean", coords.metric):
                 raise ValueError("coords is a Sites, so give time and metric to it, not to Data")
             sites = coords
-            if isinstance(sites, Grid) and np.shape(values) == sites.shape:
-                values = np.ravel(values) if sites.mask is None else values[sites.mask]
+            if isinstance(sites, Grid):
+                values = sites._at_cells(values)
         else:
             sites = object.__new__(Sites)
             sites._read(coords, time, metric, radius, time_unit)
@@ -100,10 +101,23 @@ class Data:
 
         `x`, `y` and `z` are plane coordinates. `lon` and `lat` select the sphere, with great-circle
         distance unless `metric` says otherwise. A GeoDataFrame needs neither: its points are used,
-        on the sphere if its CRS is geographic.
+        on the sphere if its CRS is geographic. A Dask DataFrame is not read: the result is then a
+        `DistributedData`, for `fit(..., client=client)`.
         """
         axes = {"x": x, "y": y, "z": z, "lon": lon, "lat": lat}
         given = {argument: name for argument, name in axes.items() if name is not None}
+        names = [covariates] if isinstance(covariates, str) else list(covariates or [])
+        options: dict[str, Any] = {"radius": radius, "missing": missing, "time_unit": time_unit}
+        if is_distributed(frame):
+            reading = (
+                given
+                | options
+                | {"value": value, "time": time, "covariates": names, "metric": metric}
+            )
+            used = [name for name in (*given.values(), value, time, *names) if name is not None]
+            for name in used:
+                frame_column(frame, name, "name")
+            return DistributedData(frame[list(dict.fromkeys(used))], reading)  # type: ignore[return-value]
         if not given and is_geo(frame):
             coords, implied = geo_coords(frame)
         elif list(given) in (["x"], ["x", "y"], ["x", "y", "z"], ["lon", "lat"]):
@@ -114,16 +128,13 @@ class Data:
         times = None if time is None else frame_column(frame, time, "time")
         if times is not None and to_array(times, "time").dtype.kind not in "biufMm":
             to_times(times, time_unit, len(coords), f"column {time!r}")  # an error names the column
-        names = [covariates] if isinstance(covariates, str) else list(covariates or [])
         return cls(
             coords,
             frame_numbers(frame, value, "value"),
             time=times,
             covariates={name: frame_column(frame, name, "covariates") for name in names},
             metric=metric or implied,
-            radius=radius,
-            missing=missing,
-            time_unit=time_unit,
+            **options,
         )
 
     @classmethod
@@ -171,7 +182,7 @@ class Data:
         radius: float = EARTH_RADIUS,
         time_unit: str | None = None,
     ) -> Self:
-        """Read a (times, stations) array, in which NaN cells are gaps. `time` defaults to 0, 1, ..."""
+        """Read a (times, stations) array; NaN cells are gaps. `time` defaults to 0, 1, ..."""
         stations, table = Sites(coords, metric=metric, radius=radius), to_floats(values, "values")
         times = np.arange(len(table)) if time is None else to_array(time, "time")
         if table.shape != (times.size, len(stations)):
@@ -240,7 +251,13 @@ class Data:
 
     def _take(self, rows: Ints | Bools) -> "Data":
         parts = self.sites._take(rows), self.values[rows], self._matrix[rows]
-        return object.__new__(Data)._set(*parts, self._coding)
+        other = object.__new__(Data)._set(*parts, self._coding)
+        other._kept_rows = self._rows_as_given()[rows]
+        return other
+
+    def _rows_as_given(self) -> Ints:
+        """Each observation's row in what the user gave, for error messages."""
+        return np.arange(len(self)) if self._kept_rows is None else self._kept_rows
 
     def _describe(self) -> str:
         dropped = f"; {self.n_dropped:,} missing, dropped" if self.n_dropped else ""

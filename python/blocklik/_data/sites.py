@@ -9,7 +9,7 @@ import numpy as np
 from .. import _core
 from .._errors import check_choice, check_count, check_positive, name_rows
 from .._types import Bools, Floats, Ints
-from .columns import to_floats, to_times
+from .columns import to_datetime, to_floats, to_times
 
 EARTH_RADIUS = 6371.0088
 _METRICS = ("euclidean", "great_circle", "chordal")
@@ -100,6 +100,26 @@ class Sites:
 
     def _take(self, rows: Ints | Bools | slice) -> "Sites":
         return self._with(self.coords[rows], None if self.time is None else self.time[rows])
+
+    def _joined(self, other: "Sites") -> "Sites":
+        time = None if self.time is None or other.time is None else np.append(self.time, other.time)
+        return self._with(np.vstack([self.coords, other.coords]), time)
+
+    def _times_like(self, time: Any, length: int) -> Floats:
+        """Other times, counted as these are."""
+        times, _, dated = to_times(time, self.time_unit if self._dated else None, length)
+        self._check_same_clock(dated, self.time_unit)
+        return times
+
+    def _check_same_clock(self, dated: bool, unit: str | None) -> None:
+        if dated != self._dated or (dated and unit != self.time_unit):
+            wanted = f"datetimes, counted in {self.time_unit}" if self._dated else "numbers"
+            raise ValueError(f"the data's times are {wanted}; give other times in the same way")
+
+    def _show_time(self, time: float) -> str:
+        if self._dated and self.time_unit:
+            return str(to_datetime(time, self.time_unit)).removesuffix("T00:00:00")
+        return f"time {time:g}"
 
     def _points(self) -> _core.Points:
         return _core.Points(self.coords, self.time, self.metric, self.radius)
@@ -213,6 +233,20 @@ class Grid(Sites):
         full = np.full((*values.shape[:-1], *self.shape), np.nan)
         full[..., self.mask] = values
         return full
+
+    def _at_cells(self, array: Any) -> Any:
+        """An array of the grid's shape as a value for each site. Anything else is left as it is."""
+        if np.shape(array) != self.shape:
+            return array
+        return np.ravel(array) if self.mask is None else np.asanyarray(array)[self.mask]
+
+    def _part(self, rows: Ints) -> "Grid":
+        """The smallest grid that holds the given rows, in increasing order."""
+        cells = np.column_stack(np.unravel_index(self._cells_of(rows), self.shape))
+        corner = cells.min(axis=0)
+        mask = np.zeros(cells.max(axis=0) - corner + 1, dtype=bool)
+        mask[tuple((cells - corner).T)] = True
+        return Grid(mask.shape, self.spacing, origin=corner * self.spacing + self.origin, mask=mask)
 
     def _masked(self, mask: Bools | None) -> Self:
         return type(self)(self.shape, self.spacing, origin=self.origin, mask=mask)

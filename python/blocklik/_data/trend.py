@@ -14,7 +14,7 @@ _ALIASED = 1e-12  # a share of a column's variance
 
 @dataclass(frozen=True)
 class Moments:
-    """The means and centred cross-products of the columns (covariates, values). They can be added."""
+    """The means and centred cross-products of (covariates, values). They can be added."""
 
     count: int
     means: Floats

@@ -92,10 +92,10 @@ def _check_estimable(problem: Problem) -> None:
         raise ValueError(f"the covariate {clashes.pop()!r} is named like a parameter; rename it")
     if trend.spread == 0:
         raise ValueError("the values are constant, so they have no covariance to estimate")
-    if trend.variance < 1e-60:
-        raise ValueError("the values vary by less than 1e-30; rescale them")
     if trend.variance <= 1e-14 * trend.spread:
         raise ValueError("the covariates explain the values exactly; is the response among them?")
+    if trend.variance < 1e-60:
+        raise ValueError("the values vary by less than 1e-30; rescale them")
     if "scale" in free and not problem.spacing.extent > 0:
         raise ValueError("all the sites coincide, so the scale cannot be estimated; check coords")
     if "time_scale" in free and not problem.spacing.duration > 0:
@@ -106,7 +106,7 @@ def _diagnose(problem: Problem, best: Optimum, axes: list[Axis]) -> tuple[list[s
     on_bounds, warnings = [], []
     if not best.converged:
         warnings.append(
-            "The optimiser did not converge. The model may not suit the data, or its matrices may be "
+            "The optimiser did not converge. The model may not suit the data, or its matrices be "
             "nearly singular: try a nugget, a rougher model, fewer free parameters or start=."
         )
     for name, value, axis, flat in zip(
@@ -119,8 +119,8 @@ def _diagnose(problem: Problem, best: Optimum, axes: list[Axis]) -> tuple[list[s
             warnings.append(f"{name} ended on its {side} bound, {value:.3g}. {advice}".strip())
         elif flat:
             warnings.append(
-                f"The objective does not depend on {name}, so its value is arbitrary. Either the data "
-                "show no dependence, or the terms hold none of the lags that would inform it."
+                f"The objective does not depend on {name}, so its value is arbitrary. Either "
+                "the data show no dependence, or no term holds a lag that would inform it."
             )
     if problem.trend.ignored:
         warnings.append("The mean is given, so the covariates were not used; leave mean= out.")
@@ -142,11 +142,13 @@ def _judge_range(
     share = model.variance / (model.variance + model.nugget)
     if share < 0.02 or reach < spacing.step / 2:
         return ["The data show almost no spatial dependence, so the scale means little."], []
-    if reach < spacing.extent / 2:
+    replicated = spacing.duration > 30 * model.params.get("time_scale", math.inf)
+    if reach < spacing.extent / 2 or replicated:
         return [], []
     text = (
         f"The practical range, {reach:.3g}, is not small beside the region, {spacing.extent:.3g} "
-        "across. Variance and scale are then barely identified apart, and their intervals are rough."
+        "across. Variance and scale are then barely identified apart, "
+        "and their intervals are rough."
     )
     if reach < 2 * spacing.extent:
         return [], [text]

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from .._data.data import Data
+from .._data.distributed import DistributedData
 from .._errors import check_choice, check_type, warn
 from .._methods.base import Method, check_method
 from .._methods.bi_conditional import BiConditional
@@ -29,7 +30,8 @@ def fit(
 ) -> Fit:
     """Estimate the model's free parameters, and the mean.
 
-    A fit that did not converge, or ended on a bound, issues a `FitWarning` and says so in its summary.
+    A fit that did not converge, or ended on a bound, issues a `FitWarning` and says so in its
+    summary.
 
     Args:
         data: a `Data`; or, with `client`, what `Data.from_frame` returns for a Dask DataFrame.
@@ -66,6 +68,10 @@ def _problem(
         from .._backends.cluster import ClusterProblem
 
         return ClusterProblem(client, data, model, method, mean)
+    if isinstance(data, DistributedData):
+        raise TypeError(
+            "these data are a Dask DataFrame; give client=, or .compute() the frame first"
+        )
     if device == "opencl":
         from .._backends.opencl import OpenCLProblem
 

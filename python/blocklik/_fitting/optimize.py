@@ -24,8 +24,8 @@ _FLAT = 1e-10  # curvature, per observation, below which a direction is taken to
 class Axis:
     """Where to look for one element of the vector, and its typical change.
 
-    With `unit` None it is positive and moves on the log scale; or, if `low` is 0, it is a nugget and
-    moves as the logarithm of itself plus the size at which it begins to matter.
+    With `unit` None it is positive and moves on the log scale; or, if `low` is 0, it is a nugget
+    and moves as the logarithm of itself plus the size at which it begins to matter.
     """
 
     low: float = -math.inf
@@ -105,21 +105,22 @@ class _Round:
         stretch = self._stretch(origin.vector)
         curvature *= np.outer(stretch, stretch)
         self.flat = np.diag(curvature) < 1e-16
-        self._held = self._pressing(origin)
-        moving = ~self._held
-        values, vectors = np.linalg.eigh(curvature[np.ix_(moving, moving)])
-        slope = vectors.T @ (origin.gradient * stretch)[moving] / problem.weight
-        self.decrement = float(np.sum(slope**2 / np.maximum(values, _FLAT)))
-        # The floor keeps the first step under one unit in every direction.
-        values = np.maximum(values, np.maximum(np.abs(slope), _FLAT))
-        self._basis = np.zeros((len(axes), len(values)))
-        self._basis[moving] = vectors / np.sqrt(values)
+        gradient = origin.gradient * stretch / problem.weight
+        self._held = self._pressing(origin.vector, gradient)
+        while (
+            True
+        ):  # An element is also held if the step that they make together would push it out.
+            self._basis, self.decrement = _whitening(curvature, gradient, ~self._held)
+            step = self._basis @ (gradient @ self._basis)
+            if not (pushed := self._pressing(origin.vector, step) & ~self._held).any():
+                break
+            self._held |= pushed
 
-        self._y = np.zeros(len(values))
+        self._y: Floats = np.zeros(self._basis.shape[1])
         self._best = origin
         self._last: tuple[Floats, _Point | None] = self._y, origin
         self._hessian = BFGS(init_scale=1.0)
-        self._hessian.initialize(len(values), "inv_hess")
+        self._hessian.initialize(len(self._y), "inv_hess")
 
     def run(self, tolerance: float) -> tuple[_Point, bool]:
         if not len(self._y):
@@ -127,7 +128,9 @@ class _Round:
         if self.decrement > 1e-8:
             self._descend()
         finished = self._polish(tolerance)
-        return self._best, finished and np.array_equal(self._held, self._pressing(self._best))
+        return self._best, finished and np.array_equal(
+            self._held, self._pressing(self._best.vector, self._best.gradient)
+        )
 
     def _descend(self) -> None:
         bounds = np.concatenate(
@@ -199,12 +202,13 @@ class _Round:
             -(point.gradient * self._stretch(point.vector)) @ self._basis / self._weight
         )
 
-    def _pressing(self, point: _Point) -> Bools:
-        down, up = point.gradient <= 0, point.gradient >= 0
-        return (point.vector <= self._low) & down | (point.vector >= self._high) & up
+    def _pressing(self, vector: Floats, push: Floats) -> Bools:
+        return np.asarray(
+            (vector <= self._low) & (push <= 0) | (vector >= self._high) & (push >= 0)
+        )
 
     def _scaled(self, vector: Floats) -> Floats:
-        scaled = (vector + self._offset) / self._unit
+        scaled: Floats = (vector + self._offset) / self._unit
         scaled[self._log] = np.log(scaled[self._log])
         return scaled
 
@@ -217,6 +221,15 @@ class _Round:
         vector = np.clip(scaled, low, high)
         vector[self._log] = np.exp(vector[self._log])
         vector = vector * self._unit - self._offset
-        return np.select(
-            [scaled < low + 1e-10, scaled > high - 1e-10], [self._low, self._high], vector
-        )
+        on_bounds = [scaled < low + 1e-10, scaled > high - 1e-10]
+        return np.asarray(np.select(on_bounds, [self._low, self._high], vector))
+
+
+def _whitening(curvature: Floats, gradient: Floats, moving: Bools) -> tuple[Floats, float]:
+    """Directions of unit curvature among the moving elements, and the Newton decrement."""
+    values, vectors = np.linalg.eigh(curvature[np.ix_(moving, moving)])
+    values, slope = np.maximum(values, _FLAT), gradient[moving] @ vectors
+    basis = np.zeros((len(moving), len(values)))
+    # The floor keeps the first step under one unit in every direction.
+    basis[moving] = vectors / np.sqrt(np.maximum(values, np.abs(slope)))
+    return basis, float(np.sum(slope**2 / values))

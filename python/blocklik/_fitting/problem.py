@@ -3,6 +3,7 @@
 import abc
 import copy
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal, Protocol, Self
 
@@ -34,7 +35,8 @@ class Evaluation(Protocol):
 class Problem(abc.ABC):
     """What a fit needs of an objective, wherever its terms are summed.
 
-    Its vector holds the model's free parameters, then the trend's shifts that the objective informs.
+    Its vector holds the model's free parameters, then the trend's shifts that the objective
+    informs.
     """
 
     model: Model
@@ -141,12 +143,14 @@ class LocalProblem(Problem):
     def information(
         self, fitted: Model, shift: Floats, variability: str, options: Options
     ) -> Information:
-        score = Score(self.design, fitted, self.model.free, self.trend, self.regressors)
-        return godambe(score, self.residuals(shift), variability, options)
+        return godambe(self.score(fitted), self.residuals(shift), variability, options)
 
     def sensitivity(self, fitted: Model) -> Floats:
         """H alone, over the free parameters and the trend's shifts."""
-        return sensitivity(Score(self.design, fitted, self.model.free, self.trend, self.regressors))
+        return sensitivity(self.score(fitted))
+
+    def score(self, fitted: Model) -> Score:
+        return Score(self.design, fitted, self.model.free, self.trend, self.regressors)
 
     def best_shift(self, params: Values) -> Floats:
         """The trend that maximises the objective. Its score is linear in the residuals."""
@@ -163,11 +167,20 @@ class LocalProblem(Problem):
         return self.design.evaluate(covariance, residuals, self.regressors)
 
 
+@dataclass
 class Sums:
     """An Evaluation made in Python."""
 
-    def __init__(self, value: float, gradient: Floats, mean_score: Floats) -> None:
-        self.value, self.gradient, self.mean_score = value, gradient, mean_score
+    value: float
+    gradient: Floats
+    mean_score: Floats
+
+    def __add__(self, other: "Sums") -> "Sums":
+        return Sums(
+            self.value + other.value,
+            self.gradient + other.gradient,
+            self.mean_score + other.mean_score,
+        )
 
 
 def build_design(source: Data | Sites, model: Model, method: Method, trend: Trend) -> Design:

@@ -36,7 +36,8 @@ class Fit:
     Attributes:
         model: the fully specified model.
         params: its parameters by name, estimated and fixed.
-        coefficients: the intercept and the covariates' coefficients by name; empty for a known mean.
+        coefficients: the intercept and the covariates' coefficients by name; empty for a known
+            mean.
         log_likelihood: the maximum of the method's objective.
         converged, n_evaluations: how the optimiser fared.
         warnings: the text of each `FitWarning` that the fit issued.
@@ -105,7 +106,7 @@ class Fit:
         return self._informations[key]
 
     def standard_errors(self, variability: str = "auto", **options: Any) -> dict[str, float]:
-        """Of the estimated parameters and coefficients. The arguments are those of `information`."""
+        """Of the estimated parameters and coefficients, with the arguments of `information`."""
         return self.information(variability, **options).standard_errors
 
     def confidence_intervals(
@@ -133,7 +134,8 @@ class Fit:
     def check(self, level: float = 0.01) -> Check:
         """Test the estimate against the Vecchia score, to find a model that suits only short lags.
 
-        A Vecchia or exact fit has no such blind spot, so its model is refitted by bi-CL for the test.
+        A Vecchia or exact fit has no such blind spot, so its model is refitted by bi-CL for the
+        test.
         """
         normal_quantile(level)
         data, specified, subject = self.data, self._specified, self
@@ -171,7 +173,7 @@ class Fit:
                     data, self.model, coords, mean=self.mean, size=size, seed=seed, **options
                 )
             fields = simulate(data, self.model, size=size, seed=seed, **options)
-        level, *slopes = self.coefficients.values() or [self.mean]
+        level, *slopes = self.coefficients.values() or [self.mean or 0.0]
         trend = np.full(len(data), level) + (data._matrix @ slopes if slopes else 0)
         return fields + data.sites._shaped(trend)
 

@@ -1,4 +1,4 @@
-"""Saved fits: a zip archive of one JSON document and plain NumPy arrays. docs/files.md has the format.
+"""Saved fits: a zip archive of one JSON document and plain NumPy arrays (docs/files.md).
 
 Loading builds only the classes that are listed here, through their public constructors.
 """
@@ -151,8 +151,8 @@ def _decode(item: Any, archive: zipfile.ZipFile, function: Callable[..., Any] | 
             return _CLASSES[name](**_decode(arguments, archive, function))
         case {"function": name} if function is None:
             raise _CannotOpenError(
-                f"the model's correlation is the Python function {name!r}, which a file cannot hold; "
-                "give it as bl.load(path, correlation=function)"
+                f"the model's correlation is the Python function {name!r}, "
+                "which a file cannot hold; give it as bl.load(path, correlation=function)"
             )
         case {"function": _}:
             return function

@@ -28,7 +28,8 @@ class Check:
     Attributes:
         ok: whether the two estimates agree.
         statistic, df, p_value: the chi-squared test.
-        disagreement: for each parameter, how many of the fit's standard errors Vecchia would move it.
+        disagreement: for each parameter, how many of the fit's standard errors Vecchia would move
+            it.
         message: the finding and what to try, in words.
     """
 
@@ -80,6 +81,7 @@ def _verdict(fitted: Model, disagreement: dict[str, float], p_value: float, ok: 
             f"ones (p = {p_value:.2g}). This test finds no fault with the model."
         )
     name = max(disagreement, key=lambda n: abs(disagreement[n]))
+    way = "larger" if disagreement[name] > 0 else "smaller"
     shape = "a model with another shape, such as bl.GeneralizedCauchy()"
     if "smoothness" not in disagreement:
         shape = "bl.Matern() with its smoothness estimated"
@@ -87,7 +89,7 @@ def _verdict(fitted: Model, disagreement: dict[str, float], p_value: float, ok: 
         shape = "another space-time model, such as bl.Product(bl.Matern(), bl.Matern())"
     return (
         "The estimate from short lags disagrees with the Vecchia likelihood, which also sees long "
-        f"ones (p = {p_value:.2g}): that wants a {'larger' if disagreement[name] > 0 else 'smaller'} "
+        f"ones (p = {p_value:.2g}): that wants a {way} "
         f"{name}. The model does not suit all lags at once. Try {shape}, anisotropy, or covariates "
         "for a trend. To keep this model, fit it with bl.Vecchia(), which predicts better in gaps."
     )

@@ -11,7 +11,7 @@ from .score import Score
 
 
 def fisher(score: Score, restricted: bool) -> Floats:
-    """tr(P dSigma_p P dSigma_q) / 2, where P is Sigma^-1 or REML's projection; then X' Sigma^-1 X."""
+    """tr(P dSigma_p P dSigma_q) / 2, for P = Sigma^-1 or REML's projection; then X' Sigma^-1 X."""
     _require_matrices(score, len(score.slots) + 3)
     points, x = score.layout.points, score.design_matrix()
     factor = Cholesky(covariance_matrix(score.covariance, points), score.layout.singular)
@@ -26,7 +26,7 @@ def fisher(score: Score, restricted: bool) -> Floats:
 
 
 def one_taper(score: Score, design: TaperedDesign) -> tuple[Floats, Floats]:
-    """H and J, with A_p = Z (dSigma_p o T) Z. H leaves out the terms that come of the score's bias."""
+    """H and J, with A_p = Z (dSigma_p o T) Z. H leaves out what comes of the score's bias."""
     _require_matrices(score, 2 * len(score.slots) + 5)
     points, x = score.layout.points, score.design_matrix()
     sigma, taper = (

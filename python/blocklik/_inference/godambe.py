@@ -116,7 +116,7 @@ def _stochastic(
 
     Unlike a variance of simulated scores, its relative error falls as the region grows.
     """
-    factor = vecchia_factor(score.layout, score.model)
+    factor = vecchia_factor(score.layout.points, score.model)
     of_mean = factor.color_transposed(weights)
     random, count = np.random.default_rng(options.seed), forms.parameters
     panels = _MOST_PANELS
@@ -163,7 +163,6 @@ def binned_scores(score: Score, residuals: Floats, windows: Windows) -> Floats:
 
 
 def _by_blocks(score: Score, design: EuclideanDesign, residuals: Floats) -> Information:
-    scores = design.block_scores(score.covariance, residuals, score.regressors)
-    variability = design.blocks.variability(scores[:, score.chosen(scores.shape[1])])
+    variability = design.blocks.variability(score.by_block(residuals))
     notes = design.blocks.notes(score.model)
     return assemble(score.free, score.trend, score.sensitivity(), variability, "blocks", notes)

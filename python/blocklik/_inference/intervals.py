@@ -16,7 +16,7 @@ def normal_quantile(level: float) -> float:
 
 
 def interval(value: float, half_width: float, parameter: Parameter | None) -> tuple[float, float]:
-    """Symmetric on the log scale for a positive parameter, else on its own; then cut at the bounds."""
+    """Symmetric on the log scale for a positive parameter, else its own; then cut at the bounds."""
     if parameter is None:
         return value - half_width, value + half_width
     low, high = value - half_width, value + half_width

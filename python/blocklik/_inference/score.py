@@ -1,12 +1,14 @@
 """A design's score at given parameters."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
 from .. import _core
 from .._data.trend import Trend
 from .._methods.base import Design
+from .._methods.euclidean import EuclideanDesign
 from .._methods.forms import dense_terms, is_dense
 from .._models.base import Model
 from .._types import Floats, Ints
@@ -58,7 +60,7 @@ class Score:
                     weighted = np.tensordot(x[sites], term.forms[-1], (1, 0))
                     total[count:, count:] += np.einsum("cak,ckb->ab", weighted, x[sites])
         if self.sums_residuals:
-            total[count, count:] = np.append(len(self.layout), self.regressors.sum(axis=0))
+            total[count, count:] = self.design_matrix()[self.design.owned].sum(axis=0)
         return total
 
     def pieces(self, residuals: Floats) -> Iterator[tuple[Ints, Floats, Floats]]:
@@ -76,8 +78,15 @@ class Score:
                 )
                 yield sites[:, -1], weights * terms.responses, every[:, self.chosen(every.shape[1])]
         if self.sums_residuals:
-            scores = np.outer(residuals, np.arange(self.size) == len(self.free))
-            yield np.arange(len(residuals)), np.zeros(len(residuals)), scores
+            own = np.arange(len(residuals))[self.design.owned]
+            scores = np.outer(residuals[own], np.arange(self.size) == len(self.free))
+            yield own, np.zeros(len(own)), scores
+
+    def by_block(self, residuals: Floats) -> Floats:
+        """The sum in each block of a Euclidean likelihood."""
+        assert isinstance(self.design, EuclideanDesign)
+        every = self.design.block_scores(self.covariance, residuals, self.regressors)
+        return every[:, self.chosen(every.shape[1])]
 
     def _dense_pieces(
         self, terms: _core.Terms, residuals: Floats
@@ -94,6 +103,6 @@ class Score:
                 yield sites[:, terms.size // 2], np.full(len(sites), float(terms.size)), scores
 
 
-def _in_chunks(rows: Ints, size: int | None = None) -> Iterator[Ints]:
+def _in_chunks(rows: Any, size: int | None = None) -> Iterator[Any]:
     step = max(1, _CHUNK // (size or rows.shape[1]))
     return (rows[top : top + step] for top in range(0, len(rows), step))

@@ -53,7 +53,7 @@ class Windows:
         )
 
     def variability(self, cells: Floats) -> Floats:
-        """Bevilacqua and Gaetan's (2015) eq. 18, with each window counting by the weight it holds."""
+        """Bevilacqua and Gaetan's (2015) eq. 18, with each window counting by its weight."""
         sums = cells.reshape(*self.shape, -1)
         for axis in np.flatnonzero(np.array(self.shape) >= _CELLS):
             sums = np.apply_along_axis(np.convolve, int(axis), sums, np.ones(_CELLS))
@@ -71,8 +71,8 @@ class Windows:
         if (model.practical_range or 0) < self.side / 2:
             return []
         return [
-            f"The windows, {self.side:.3g} wide, are not much wider than the range, so these standard "
-            "errors are likely to be too small."
+            f"The windows, {self.side:.3g} wide, are not much wider than the range, so these "
+            "standard errors are likely to be too small."
         ]
 
 

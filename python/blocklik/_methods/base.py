@@ -20,7 +20,7 @@ from .forms import Forms, forms_of_terms, is_dense
 
 # Kept lags save time but are not needed, so large designs keep only this many bytes of them.
 LAG_CACHE_BYTES = 2**30
-_CURVATURE_WORK = 2e6
+_CURVATURE_WORK = 1e6
 
 
 class Design:
@@ -33,6 +33,8 @@ class Design:
     tolerance: ClassVar[float] = 1e-7
     # The coefficients of the mean that the objective informs; others stay at least squares.
     informs: Literal["all", "slopes", "none"] = "all"
+    # The positions that are this design's own, where it borrows others from a neighbouring tile.
+    owned: Ints | slice = slice(None)
 
     def __init__(
         self, layout: Layout, likelihood: _core.Likelihood, n_terms: int, weight: float
@@ -63,7 +65,7 @@ class Design:
         """Roughly the expected negative Hessian, quickly, to scale the optimiser's steps."""
         positions, points, sample = self._curvature_sample
         unused, x = np.zeros(len(positions)), covariates[positions]
-        return np.sum([_core.sensitivity(points, t, covariance, unused, x) for t in sample], axis=0)
+        return np.asarray(sum(_core.sensitivity(points, t, covariance, unused, x) for t in sample))
 
     @property
     def _term_work(self) -> float:
@@ -74,10 +76,12 @@ class Design:
     def _curvature_sample(self) -> tuple[Ints, _core.Points, list[_core.Terms]]:
         if math.isfinite(self._term_work):
             sample = self.terms(math.ceil(self._term_work / _CURVATURE_WORK))
-            positions = np.unique(np.concatenate([terms.sites.ravel() for terms in sample]))
+            every = np.concatenate([terms.sites.ravel() for terms in sample])
+            positions, renamed = np.unique(every, return_inverse=True)
+            parts = np.split(renamed, np.cumsum([terms.sites.size for terms in sample])[:-1])
             renumbered = [
-                _core.Terms(positions.searchsorted(t.sites), t.responses, t.weights, t.difference)
-                for t in sample
+                _core.Terms(part.reshape(t.sites.shape), t.responses, t.weights, t.difference)
+                for t, part in zip(sample, parts, strict=True)
             ]
             return positions, self.layout.take(positions), renumbered
         # Large matrices carry much the information that a cheap Vecchia design does.
@@ -174,7 +178,7 @@ def check_method(method: Any) -> None:
 
 @dataclasses.dataclass(frozen=True)
 class Reach:
-    """Which pairs a method links: the nearest `neighbors`, or all if that is 0, within the cutoffs."""
+    """The pairs to link: the nearest `neighbors`, or all if that is 0, within the cutoffs."""
 
     cutoff: float
     time_cutoff: float

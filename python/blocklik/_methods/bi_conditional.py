@@ -110,7 +110,8 @@ class BiConditional(Method):
         if pairing.shape[1:] != (count // 2, 2) or pairing.min() < 0 or pairing.max() >= count:
             raise ValueError(
                 f"pairing must have shape (configurations, {count // 2}, 2) and rows from 0 to "
-                f"{count - 1}, but has shape {pairing.shape} and rows {pairing.min()} to {pairing.max()}"
+                f"{count - 1}, but has shape {pairing.shape} "
+                f"and rows {pairing.min()} to {pairing.max()}"
             )
         for index, blocks in enumerate(pairing):
             uses = np.bincount(blocks.ravel())

@@ -119,8 +119,8 @@ class BlockLattice:
         ):
             return []
         return [
-            "The blocks are smaller than the range, so their scores are correlated and these standard "
-            "errors too small. Use larger blocks, or variability='stochastic'."
+            "The blocks are smaller than the range, so their scores are correlated and these "
+            "standard errors too small. Use larger blocks, or variability='stochastic'."
         ]
 
 
@@ -132,7 +132,7 @@ def central_longitude(sites: Sites, points: _core.Points) -> float | None:
 
 
 def flattened(points: _core.Points, centre: float | None) -> list[Floats]:
-    """The points' columns; for the sphere, in a sinusoidal projection about the longitude `centre`."""
+    """The points' columns; for the sphere, projected sinusoidally about the longitude `centre`."""
     columns = list(points.rows.T)
     if centre is None:
         return columns

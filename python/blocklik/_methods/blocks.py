@@ -42,8 +42,8 @@ class BlockPairs(Method):
     Args:
         blocks: as for `Blocks`.
         cutoff, time_cutoff: pair the blocks whose centres are within these inclusive lags.
-        neighbors: pair each block with so many nearest, by centre, within any cutoffs. It is 4 if no
-            cutoff is given.
+        neighbors: pair each block with so many nearest, by centre, within any cutoffs. It is 4 if
+            no cutoff is given.
     """
 
     blocks: Any

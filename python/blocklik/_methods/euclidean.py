@@ -1,9 +1,9 @@
 """The blockwise Euclidean likelihood.
 
-It has as many moments as parameters, so its estimate is a root of the mean block score. That mean is
-the score of a pairwise likelihood which weights each pair by the number of blocks that hold it. So
-the fit maximises that likelihood, which visits each pair once and has none of the false minima of
-the bounded quadratic form. The blocks then return for the covariance of the estimate.
+It has as many moments as parameters, so its estimate is a root of the mean block score. That mean
+is the score of a pairwise likelihood which weights each pair by the number of blocks that hold it.
+So the fit maximises that likelihood, which visits each pair once and has none of the false minima
+of the bounded quadratic form. The blocks then return for the covariance of the estimate.
 """
 
 import dataclasses

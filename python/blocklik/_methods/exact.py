@@ -32,8 +32,8 @@ class Exact(Method):
     """The full Gaussian likelihood: 8 n^2 bytes, and about n^3 operations for each evaluation.
 
     Args:
-        reml: restricted maximum likelihood, which allows for the estimation of the mean. With a known
-            mean there is nothing to allow for.
+        reml: restricted maximum likelihood, which allows for the estimation of the mean. With a
+            known mean there is nothing to allow for.
     """
 
     reml: bool = False

@@ -30,7 +30,7 @@ class Forms:
     def from_entries(cls, rows: Ints, columns: Ints, values: Floats, size: int) -> "Forms":
         """Sums the values of repeated entries."""
         keys, where = np.unique(rows.astype(np.int64) * size + columns, return_inverse=True)
-        sums = np.column_stack([np.bincount(where, column) for column in values.T])
+        sums = np.column_stack([np.bincount(where, column) for column in values.T]).astype(float)
         starts = keys.searchsorted(np.arange(size + 1) * size)
         return cls(starts, (keys % size).astype(np.int32), sums)
 

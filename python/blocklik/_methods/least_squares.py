@@ -62,9 +62,9 @@ class LeastSquaresDesign(Design):
 class VariogramLeastSquares(Method):
     """Least squares on the empirical variogram, with Cressie's (1985) weights.
 
-    The objective is -sum(pairs * (empirical / model - 1)^2) / 4 over the bins. The mean is estimated
-    by ordinary least squares, and standard errors by the bootstrap. An anisotropic model is fitted to
-    8 directions.
+    The objective is -sum(pairs * (empirical / model - 1)^2) / 4 over the bins. The mean is
+    estimated by ordinary least squares, and standard errors by the bootstrap. An anisotropic model
+    is fitted to 8 directions.
 
     Args:
         bins, cutoff, time_cutoff: as for `variogram`.

@@ -68,8 +68,11 @@ class Pairwise(Method):
         layout = Layout(source)
         return PairDesign(layout, self._links(layout), self.kind, lags)
 
+    def _reach(self, layout: Layout) -> Reach:
+        return Reach.of(self, layout, DEFAULT_NEIGHBORS)
+
     def _links(self, layout: Layout) -> _core.Links:
-        reach = Reach.of(self, layout, DEFAULT_NEIGHBORS)
+        reach = self._reach(layout)
         reach.require_memory(layout.points, 24, FEWER_PAIRS)
         search = layout.search if reach.neighbors else layout.points
         return reach.links(layout.points, search, 2 if self.kind == "conditional" else 1)

@@ -67,10 +67,14 @@ def partition(source: Data | Sites, blocks: BlockSpec) -> Partition:
             raise ValueError(f"blocks={blocks} exceeds the {len(layout)} sites; use fewer")
         return Labelled(layout, _core.balanced_clusters(layout.balanced, blocks))
     labels = blocks
-    if isinstance(sites, Grid) and labels.shape == sites.shape:
-        labels = labels.ravel() if sites.mask is None else labels[sites.mask]
-    elif isinstance(source, Data) and labels.shape == (len(source) + source.n_dropped,):
-        labels = labels if source._kept_rows is None else labels[source._kept_rows]
+    if isinstance(sites, Grid):
+        labels = sites._at_cells(labels)
+    elif (
+        isinstance(source, Data)
+        and source.n_dropped
+        and labels.shape == (len(source) + source.n_dropped,)
+    ):
+        labels = labels[source._rows_as_given()]
     if labels.shape != (len(layout),):
         raise ValueError(
             f"blocks has shape {labels.shape}; give a label for each of {len(layout)} sites"

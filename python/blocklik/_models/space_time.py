@@ -103,8 +103,9 @@ class Gneiting(Model):
     Args:
         time_power, space_power: in (0, 2]. Unlike other parameters they are fixed, at 1, unless set
             to None.
-        velocity: on the plane, the (x, y) speed at which the field drifts, which makes it asymmetric
-            in time; `"estimate"` or (None, None) estimates `velocity_x` and `velocity_y`.
+        velocity: on the plane, the (x, y) speed at which the field drifts, which makes it
+            asymmetric in time; `"estimate"` or (None, None) estimates `velocity_x` and
+            `velocity_y`.
     """
 
     _temporal = True
@@ -159,7 +160,7 @@ class Gneiting(Model):
         if three and self.params.get("interaction", 1) > 2 / 3:
             raise ValueError(
                 "in three dimensions, or with chordal distance, Gneiting is valid only with its "
-                "interaction fixed at 2/3 or less; fix it, or use metric='great_circle' on the sphere"
+                "interaction fixed at 2/3 or less; fix it, or use metric='great_circle'"
             )
 
     def _arguments(self) -> dict[str, Any]:
