@@ -1,0 +1,17 @@
+import os
+
+os.environ.setdefault("MPLBACKEND", "Agg")
+
+import pytest
+from hypothesis import settings
+
+import blocklik as bl
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def limit_memory():
+    yield bl.set_memory_limit
+    bl.set_memory_limit(None)

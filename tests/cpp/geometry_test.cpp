@@ -1,0 +1,77 @@
+#include <algorithm>
+#include <blocklik/design/links.hpp>
+#include <blocklik/geometry/max_min.hpp>
+#include <blocklik/geometry/spatial_order.hpp>
+#include <blocklik/prediction/surrounding.hpp>
+#include <set>
+
+#include "testing.hpp"
+
+using bl::detail::distance;
+
+TEST(neighbours_and_cutoffs_match_a_scan) {
+  for (const int dimension : {1, 2, 3, 4}) {
+    const bl::Points points = random_points(150, dimension);
+    const bl::NeighborTable table = bl::nearest_neighbors(points, 6);
+    std::size_t within = 0;
+    for (bl::Index i = 0; i < 150; ++i) {
+      std::vector<bl::Index> others = bl::detail::consecutive(0, 150);
+      std::sort(others.begin(), others.end(),
+                [&](int a, int b) { return distance(points, i, a) < distance(points, i, b); });
+      for (int k = 0; k < 6; ++k) CHECK(table(i, k) == others[k + 1]);
+      for (bl::Index j = 0; j < i; ++j) within += distance(points, i, j) <= 0.3;
+    }
+    CHECK(bl::links_within(points, {0.3}).size() == within);
+    CHECK(close(bl::estimate_pair_count(points, {0.3}), double(within)));
+  }
+}
+
+TEST(a_large_set_is_searched_across_its_trees) {
+  const bl::Points given = random_points(21'000), points = given.take(bl::spatial_order(given));
+  const bl::NeighborTable table = bl::nearest_neighbors(points, 1);
+  for (bl::Index i = 5240; i < 5260; ++i)
+    for (bl::Index j = 0; j < points.size(); ++j)
+      CHECK(i == j || distance(points, i, j) >= distance(points, i, table(i, 0)));
+}
+
+TEST(max_min_gaps_never_grow) {
+  const bl::Points points = random_points(300);
+  const std::vector<bl::Index> order = bl::max_min_order(points);
+  CHECK(std::set<bl::Index>(order.begin(), order.end()).size() == 300);
+  double previous = HUGE_VAL;
+  for (std::size_t k = 1; k < order.size(); ++k) {
+    double gap = HUGE_VAL;
+    for (std::size_t j = 0; j < k; ++j) gap = std::min(gap, distance(points, order[k], order[j]));
+    CHECK(gap <= previous * (1 + 1e-6));
+    previous = gap;
+  }
+}
+
+TEST(coincident_sites_are_ordered_and_searched) {
+  const std::vector<double> zeros(200), values = uniforms(100, 1);
+  const bl::Points points(zeros.data(), 100, 2);
+  const std::vector<bl::Index> order = bl::spatial_order(points, values.data());
+  CHECK(std::set<bl::Index>(order.begin(), order.end()).size() == 100);
+  CHECK(!std::is_sorted(order.begin(), order.end(),
+                        [&](int a, int b) { return values[a] < values[b]; }));
+  CHECK(bl::max_min_order(points).size() == 100 &&
+        bl::nearest_neighbors(points, 3).minCoeff() >= 0);
+  CHECK(bl::links_within(points, {0}).size() == 50 * 99);
+}
+
+TEST(surrounding_neighbours_are_distinct_and_leave_the_target_out) {
+  const bl::Points points = random_points(500);
+  const bl::NeighborTable table = bl::SurroundingNeighbors(points).find(points, 21, 0);
+  for (bl::Index i = 0; i < 500; ++i) {
+    const std::set<bl::Index> row(table.row(i).begin(), table.row(i).end());
+    CHECK(row.size() == 21 && !row.count(i) && !row.count(bl::kNoSite));
+  }
+}
+
+TEST(the_sphere) {
+  const double coords[] = {179, 0, -179, 0, 12, 90, NAN, 0};
+  const bl::Points points(coords, 3, 2, nullptr, bl::Metric::great_circle, 180 / bl::detail::kPi);
+  CHECK(close(distance(points, 0, 1), 2) && close(distance(points, 0, 2), 90));
+  CHECK(bl::links_within(points, {2}).size() == 1);
+  CHECK(throws<std::invalid_argument>([&] { bl::Points(coords, 4, 2); }));
+}

@@ -1,0 +1,252 @@
+"""The slow, obvious reference: dense NumPy and SciPy, written from the definitions.
+
+A term is (weight, responses, given), two lists of rows; `given` is None for a difference.
+"""
+
+import itertools
+
+import numpy as np
+from scipy import special
+
+import blocklik as bl
+
+
+def distances(a, b):
+    x, y = a.coords[:, None], b.coords[None]
+    if a.metric == "euclidean":
+        return np.linalg.norm(x - y, axis=-1)
+    (lon1, lat1), (lon2, lat2) = (np.moveaxis(np.radians(c), -1, 0) for c in (x, y))
+    haversine = np.sin((lat1 - lat2) / 2) ** 2
+    haversine = haversine + np.cos(lat1) * np.cos(lat2) * np.sin((lon1 - lon2) / 2) ** 2
+    half = np.sqrt(haversine)
+    return 2 * a.radius * (half if a.metric == "chordal" else np.arcsin(np.minimum(half, 1)))
+
+
+def time_lags(a, b):
+    return np.zeros((len(a), len(b))) if a.time is None else a.time[:, None] - b.time
+
+
+def matern(x, smoothness):
+    safe = np.where(x > 0, x, 1)
+    value = 2 ** (1 - smoothness) / special.gamma(smoothness) * safe**smoothness
+    return np.where(x > 0, value * special.kv(smoothness, safe), 1)
+
+
+def bohman(x):
+    r = np.clip(x, 1e-12, 1)
+    value = (1 - r) * np.sinc(2 * r) + (1 - np.cos(2 * np.pi * r)) / (2 * np.pi**2 * r)
+    return np.where(x < 1e-12, 1, value * (x < 1))
+
+
+PROFILES = {
+    bl.Exponential: lambda x: np.exp(-x),
+    bl.Matern: matern,
+    bl.Cauchy: lambda x: 1 / (1 + x**2),
+    bl.Wave: lambda x: np.sinc(x / np.pi),
+    bl.Gaussian: lambda x: np.exp(-(x**2)),
+    bl.Spherical: lambda x: (1 - 1.5 * x + 0.5 * x**3) * (x < 1),
+    bl.Wendland: lambda x: np.maximum(1 - x, 0) ** 4 * (1 + 4 * x),
+    bl.PoweredExponential: lambda x, power: np.exp(-(x**power)),
+    bl.GeneralizedCauchy: lambda x, power, decay: (1 + x**power) ** (-decay / power),
+}
+
+
+def profile(model, lag):
+    common = ("nugget", "variance", "scale", "angle", "ratio")
+    shapes = {name: value for name, value in model.params.items() if name not in common}
+    function = model.function if isinstance(model, bl.CustomCorrelation) else PROFILES[type(model)]
+    return function(lag / model.scale, **shapes)
+
+
+def correlation(model, a, b):
+    h, u, p = distances(a, b), time_lags(a, b), model.params
+    vectors = a.coords[:, None] - b.coords
+    if isinstance(model, bl.Product):
+        return correlation(model.space, a, b) * profile(model.time, np.abs(u))
+    if isinstance(model, bl.Gneiting):
+        if "velocity_x" in p:
+            drift = u[..., None] * [p["velocity_x"], p["velocity_y"]]
+            h = np.linalg.norm(vectors - drift, axis=-1)
+        g = 1 + np.abs(u / p["time_scale"]) ** p["time_power"]
+        stretch = g ** (p["interaction"] * p["space_power"] / 2)
+        return np.exp(-((h / p["scale"]) ** p["space_power"]) / stretch) / g
+    if isinstance(model, bl.SpaceTimeWendland):
+        g = 1 + h / p["scale"]
+        return (
+            np.maximum(1 - np.abs(u) / (p["time_scale"] * g ** -p["interaction"]), 0) ** 4.5
+            / g**2.5
+        )
+    if "angle" in p:
+        cos, sin = np.cos(np.radians(p["angle"])), np.sin(np.radians(p["angle"]))
+        h = np.hypot(vectors @ [cos, sin], vectors @ [-sin, cos] / p["ratio"])
+    return profile(model, h)
+
+
+def covariance(model, sites):
+    nugget = model.nugget or 0
+    return model.variance * correlation(model, sites, sites) + nugget * np.eye(len(sites))
+
+
+def slope(function, model, name):
+    """A fourth-order central difference in one parameter."""
+    at = model.params[name]
+    step = 2e-4 * abs(at)
+    f = [function(model.replace(**{name: at + k * step})) for k in (-2, -1, 1, 2)]
+    return (f[0] - 8 * f[1] + 8 * f[2] - f[3]) / (12 * step)
+
+
+def within(sites, cutoff, time_cutoff):
+    near = distances(sites, sites) <= (np.inf if cutoff is None else cutoff * (1 + 1e-9))
+    return near & (
+        np.abs(time_lags(sites, sites)) <= (np.inf if time_cutoff is None else time_cutoff)
+    )
+
+
+def nearest(gaps, count):
+    gaps = gaps + np.diag(np.full(len(gaps), np.inf))
+    return gaps <= np.sort(gaps, axis=1)[:, count - 1 : count]
+
+
+def pairs_of(linked):
+    return list(zip(*np.nonzero(np.triu(linked | linked.T, 1)), strict=True))
+
+
+def terms(method, sites):
+    """The terms of a method whose design its documentation fixes."""
+    if isinstance(method, bl.Exact):
+        return [(1, list(range(len(sites))), [])]
+    if isinstance(method, bl.Pairwise):
+        linked = within(sites, method.cutoff, method.time_cutoff)
+        if method.neighbors:
+            linked &= nearest(distances(sites, sites), method.neighbors)
+        if method.kind == "conditional":
+            return [(1, [a], [b]) for pair in pairs_of(linked) for a, b in (pair, pair[::-1])]
+        return [(1, list(p), [] if method.kind == "marginal" else None) for p in pairs_of(linked)]
+    if isinstance(method, bl.BiConditional):
+        return [t for blocks in method.pairing for t in _bi_conditional(method, sites, blocks)]
+    if isinstance(method, bl.EuclideanLikelihood):
+        return [(1, list(p), []) for block in euclidean_blocks(method, sites) for p in block]
+    if isinstance(method, bl.Vecchia):
+        return design_terms(method, sites)
+    blocks = [list(np.flatnonzero(method.blocks == k)) for k in np.unique(method.blocks)]
+    if isinstance(method, bl.Blocks):
+        return [(1, block, []) for block in blocks]
+    centres = bl.Sites([sites.coords[block].mean(axis=0) for block in blocks])
+    linked = within(centres, method.cutoff, None)
+    if method.neighbors:
+        linked &= nearest(distances(centres, centres), method.neighbors)
+    return [(1, blocks[a] + blocks[b], []) for a, b in pairs_of(linked)]
+
+
+def _bi_conditional(method, sites, blocks):
+    linked = within(sites, method.cutoff, method.time_cutoff)[np.ix_(blocks[:, 0], blocks[:, 0])]
+    if method.neighbors or (method.cutoff is None and method.time_cutoff is None):
+        gaps = distances(sites, sites)[blocks[:, :, None, None], blocks].min(axis=(1, 3))
+        linked &= nearest(gaps, method.neighbors or 4)
+    return [(1, list(blocks[a]), list(blocks[b])) for a, b in np.argwhere(linked) if a != b]
+
+
+def euclidean_blocks(method, sites):
+    """The pairs in each block, for plane sites at whole times."""
+    axes = []
+    if method.block_length:
+        axes += [(c - c.min(), np.ptp(c), method.block_length) for c in sites.coords.T]
+    if method.block_duration:
+        axes += [(sites.time - sites.time.min(), np.ptp(sites.time) + 1, method.block_duration)]
+    strips = [
+        [
+            (x >= start) & ((x < start + length) | np.isclose(start + length, extent))
+            for start in np.arange(0, extent - length + 1e-9, method.step * length)
+        ]
+        for x, extent, length in axes
+    ]
+    near = within(sites, method.cutoff, method.time_cutoff)
+    members = (np.all(chosen, axis=0) for chosen in itertools.product(*strips))
+    return [pairs_of(near & np.outer(inside, inside)) for inside in members]
+
+
+def design_terms(method, sites):
+    """The terms that the library chose, where it has a choice."""
+    design = method._design(sites, bl.Exponential()._lag_layout)
+    return [
+        (weight, list(rows[-group.responses :]), list(rows[: -group.responses]))
+        for group in design.terms()
+        for rows, weight in zip(design.layout.rows(group.sites), group.weights, strict=True)
+    ]
+
+
+def quadratic_parts(term_list, sigma):
+    """Q and c such that the objective is c - r'Qr / 2."""
+    precision, constant = np.zeros_like(sigma), 0.0
+    for weight, responses, given in term_list:
+        parts = [(weight, responses, np.array([[1.0, -1.0]]))]
+        if given is not None:
+            sets = (weight, given + responses), (-weight, given)
+            parts = [(w, rows, np.eye(len(rows))) for w, rows in sets if rows]
+        for w, rows, contrast in parts:
+            block = contrast @ sigma[np.ix_(rows, rows)] @ contrast.T
+            precision[np.ix_(rows, rows)] += w * contrast.T @ np.linalg.solve(block, contrast)
+            constant -= w * np.linalg.slogdet(2 * np.pi * block)[1] / 2
+    return precision, constant
+
+
+def taper(method, sites):
+    shape = bohman if method.taper == "bohman" else PROFILES[bl.Wendland]
+    in_time = shape(np.abs(time_lags(sites, sites)) / (method.time_cutoff or np.inf))
+    return shape(distances(sites, sites) / method.cutoff) * in_time
+
+
+def objective_parts(method, sites):
+    """A function from a model to (Q, c)."""
+    if not isinstance(method, bl.Tapered):
+        term_list = terms(method, sites)
+        return lambda model: quadratic_parts(term_list, covariance(model, sites))
+    weights = taper(method, sites)
+
+    def parts(model):
+        tapered = covariance(model, sites) * weights
+        precision = np.linalg.inv(tapered) * (weights if method.unbiased else 1)
+        return precision, -np.linalg.slogdet(2 * np.pi * tapered)[1] / 2
+
+    return parts
+
+
+def log_likelihood(data, model, method, mean=0.0):
+    precision, constant = objective_parts(method, data.sites)(model)
+    residuals = data.values - mean
+    return constant - residuals @ precision @ residuals / 2
+
+
+def design_matrix(data):
+    return np.column_stack(
+        [np.ones(len(data)), *([] if data.covariates is None else data.covariates.T)]
+    )
+
+
+def godambe(sites, model, method, names, x):
+    """H and J over the named parameters and the columns of x, from A = -dQ."""
+    parts, sigma = objective_parts(method, sites), covariance(model, sites)
+    forms = [-slope(lambda m: parts(m)[0], model, name) for name in names]
+    slopes = [slope(lambda m: covariance(m, sites), model, name) for name in names]
+    count, weights = len(names), parts(model)[0] @ x
+    if getattr(method, "kind", "") == "difference":
+        weights[:, :1] = 1
+    h, j = np.zeros((2, count + x.shape[1], count + x.shape[1]))
+    h[:count, :count] = [[np.sum(a * d) / 2 for d in slopes] for a in forms]
+    j[:count, :count] = [[np.trace(a @ sigma @ b @ sigma) / 2 for b in forms] for a in forms]
+    h[count:, count:], j[count:, count:] = weights.T @ x, weights.T @ sigma @ weights
+    return h, j
+
+
+def krige(data, model, targets, x0=None, mean=None):
+    """By the bordered system of universal kriging, or simply with a known mean."""
+    sigma = covariance(model, data.sites)
+    cross = model.variance * correlation(model, data.sites, targets)
+    values = data.values - (mean or 0)
+    if mean is None:
+        x, x0 = design_matrix(data), np.ones((len(targets), 1)) if x0 is None else x0
+        sigma = np.block([[sigma, x], [x.T, np.zeros((x.shape[1],) * 2)]])
+        cross, values = np.vstack([cross, x0.T]), np.pad(values, (0, x.shape[1]))
+    weights = np.linalg.solve(sigma, cross)
+    variance = model.variance + (model.nugget or 0) - np.sum(weights * cross, axis=0)
+    return values @ weights + (mean or 0), np.sqrt(variance)

@@ -1,0 +1,145 @@
+import json
+import pickle
+import zipfile
+
+import numpy as np
+import pytest
+
+import blocklik as bl
+import cases
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*bound")
+FILES = cases.ROOT / "tests" / "files"
+
+
+def round_trips(fit, path, **options):
+    fit.save(path / "fit.blk")
+    return bl.load(path / "fit.blk", **options), pickle.loads(pickle.dumps(fit))
+
+
+def rewritten(path, change):
+    with zipfile.ZipFile(path) as archive:
+        members = {name: archive.read(name) for name in archive.namelist()}
+    change(members)
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
+    return path
+
+
+@pytest.fixture
+def saved(tmp_path):
+    bl.fit(cases.field(100), bl.Exponential()).save(tmp_path / "fit.blk")
+    return tmp_path / "fit.blk"
+
+
+@pytest.mark.parametrize(
+    "method",
+    [
+        *cases.fit_methods()[:-1],
+        bl.BiConditional(pairing=cases.pairings(200)),
+        bl.Blocks(np.arange(200) % 3),
+    ],
+    ids=cases.method_name,
+)
+def test_every_method_comes_back_whole(method, tmp_path):
+    fit = bl.fit(
+        cases.field(200, covariates={"soil": ["clay", "sand"] * 100}), bl.Exponential(), method
+    )
+    for copy in round_trips(fit, tmp_path):
+        assert (copy.model, copy.method, copy.coefficients) == (
+            fit.model,
+            fit.method,
+            fit.coefficients,
+        )
+        assert copy.summary() == fit.summary()
+        target = {"coords": [[0.5, 0.5]], "covariates": {"soil": ["sand"]}}
+        assert copy.predict(**target).mean == fit.predict(**target).mean
+
+
+@pytest.mark.parametrize(
+    "model", cases.SPATIAL_MODELS + cases.SPACE_TIME_MODELS, ids=cases.method_name
+)
+def test_every_model_comes_back_whole(model, tmp_path):
+    fit = bl.fit(
+        cases.noise(timed=model in cases.SPACE_TIME_MODELS), model.replace(nugget=None), mean=0
+    )
+    for copy in round_trips(fit, tmp_path, correlation=cases.rational):
+        assert (copy.model, copy.mean, repr(copy)) == (fit.model, 0, repr(fit))
+
+
+def test_a_grid_stays_a_grid(tmp_path):
+    image = bl.simulate(bl.Grid((20, 15), 0.03), cases.TRUTH, seed=0)
+    image[3, 4] = np.nan
+    fit = bl.fit(bl.Data.from_grid(image, 0.03), bl.Exponential(), bl.Blocks((5, 5)))
+    for copy in round_trips(fit, tmp_path):
+        assert copy.summary() == fit.summary()
+        assert np.isnan(copy.simulate(seed=0)[3, 4])
+
+
+def test_a_custom_correlation_asks_for_its_function(tmp_path):
+    bl.fit(cases.field(100), cases.SPATIAL_MODELS[-1]).save(tmp_path / "fit.blk")
+    with pytest.raises(ValueError, match=r"'rational'.*correlation=function"):
+        bl.load(tmp_path / "fit.blk")
+
+
+def test_a_file_of_version_1_opens_whole():
+    fit = bl.load(FILES / "fit-version-1.blk")
+    expected = json.loads((FILES / "fit-version-1.json").read_text())
+    assert (fit.params, fit.coefficients) == (expected["params"], expected["coefficients"])
+    assert (len(fit.data), fit.data.n_dropped, fit.data.time_unit) == (119, 1, "hours")
+    assert fit.method == bl.Pairwise("conditional", cutoff=80, time_cutoff=12)
+    assert fit.standard_errors() == pytest.approx(expected["standard_errors"], rel=1e-6)
+    found = fit.predict(
+        [[10.5, 50.5]], time=np.datetime64("2020-01-02"), covariates={"soil": ["sand"]}
+    )
+    assert found.mean == pytest.approx(expected["prediction"])
+
+
+def test_a_newer_file_asks_for_an_upgrade(saved):
+    def change(members):
+        members["fit.json"] = json.dumps(json.loads(members["fit.json"]) | {"version": 2})
+
+    with pytest.raises(ValueError, match=r"version 2.*upgrade"):
+        bl.load(rewritten(saved, change))
+
+
+def test_damage_anywhere_is_a_clear_error_or_harmless(saved):
+    whole, original = saved.read_bytes(), bl.load(saved)
+    for at in range(0, len(whole), 23):
+        saved.write_bytes(whole[:at])
+        with pytest.raises(ValueError, match="damaged, or is not a saved"):
+            bl.load(saved)
+        saved.write_bytes(whole[:at] + bytes([whole[at] ^ 0x55]) + whole[at + 1 :])
+        try:
+            copy = bl.load(saved)
+        except ValueError as error:
+            assert "damaged" in str(error)
+        else:
+            assert copy.params == original.params
+            assert np.array_equal(copy.data.values, original.data.values)
+
+
+@pytest.mark.parametrize("attack", ["class", "array"])
+def test_loading_builds_only_known_classes_and_plain_arrays(saved, attack, tmp_path):
+    def change(members):
+        if attack == "class":
+            members["fit.json"] = members["fit.json"].replace(b'"Exponential"', b'"print"')
+        else:
+            np.save(tmp_path / "objects.npy", np.array([{}], dtype=object))
+            members["0.npy"] = (tmp_path / "objects.npy").read_bytes()
+
+    with pytest.raises(ValueError, match="damaged"):
+        bl.load(rewritten(saved, change))
+
+
+def test_a_failed_save_leaves_the_old_file(saved, monkeypatch):
+    def full_disk(*args, **kwargs):
+        raise OSError("No space left on device")
+
+    before, fit = saved.read_bytes(), bl.load(saved)
+    monkeypatch.setattr(np, "save", full_disk)
+    with pytest.raises(OSError, match="No space"):
+        fit.save(saved)
+    assert saved.read_bytes() == before
+    assert list(saved.parent.iterdir()) == [saved]

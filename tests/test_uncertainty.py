@@ -1,0 +1,186 @@
+import numpy as np
+import pytest
+
+import blocklik as bl
+import cases
+import dense
+
+METHODS = [name for name in cases.reference_methods(cases.noise().sites) if name != "one taper"]
+
+
+def assert_close(found, expected):
+    size = np.sqrt(np.diag(expected))
+    np.testing.assert_allclose(
+        found / np.outer(size, size), expected / np.outer(size, size), atol=1e-6
+    )
+
+
+@pytest.mark.parametrize("name", METHODS)
+@pytest.mark.parametrize(
+    "model", [cases.SPATIAL_MODELS[15], cases.SPACE_TIME_MODELS[3]], ids=cases.method_name
+)
+def test_the_matrices_match_the_dense_reference(model, name):
+    timed = model in cases.SPACE_TIME_MODELS
+    data = cases.noise(timed=timed, covariates=np.random.default_rng(1).normal(3, 2, 61))
+    method, names = cases.reference_methods(data.sites)[name], list(model.params)
+    found = bl.information(data, model, method, parameters=names, mean=None)
+    h, j = dense.godambe(data.sites, model, method, names, dense.design_matrix(data))
+    assert found.names == (*names, "intercept", "x1")
+    assert_close(found.covariance, np.linalg.solve(h, np.linalg.solve(h, j).T))
+    if name == "difference":  # Its equations for the mean are unique only up to their combination.
+        found_h, found_j, h, j = (m[:-2, :-2] for m in (found.sensitivity, found.variability, h, j))
+    else:
+        found_h, found_j = found.sensitivity, found.variability
+    assert_close(found_h, h)
+    assert_close(found_j, j)
+
+
+@pytest.mark.parametrize("method", [bl.Pairwise(), bl.Vecchia(5)], ids=repr)
+def test_the_exact_variability_across_tiles_and_row_ranges(method):
+    sites = cases.noise(700).sites
+    reference = method if isinstance(method, bl.Vecchia) else bl.Pairwise(neighbors=10)
+    _, j = dense.godambe(sites, cases.TRUTH, reference, ["variance", "scale"], np.ones((700, 1)))
+    assert_close(
+        bl.information(
+            sites, cases.TRUTH, method, parameters=["variance", "scale"], mean=None
+        ).variability,
+        j,
+    )
+
+
+def test_one_taper_has_the_variability_of_its_dense_forms():
+    sites, method = cases.noise().sites, bl.Tapered(0.4, unbiased=False)
+    _, j = dense.godambe(sites, cases.TRUTH, method, list(cases.TRUTH.params), np.ones((61, 1)))
+    assert_close(bl.information(sites, cases.TRUTH, method, mean=None).variability, j)
+
+
+def test_reml_information_is_that_of_the_contrasts():
+    sites, model = cases.noise().sites, cases.SPATIAL_MODELS[0]
+    contrasts = np.diff(np.eye(61), axis=0)
+
+    def sigma(m):
+        return contrasts @ dense.covariance(m, sites) @ contrasts.T
+
+    products = [np.linalg.solve(sigma(model), dense.slope(sigma, model, n)) for n in model.params]
+    expected = np.array([[np.trace(a @ b) / 2 for a in products] for b in products])
+    assert_close(
+        bl.information(sites, model, bl.Exact(reml=True), mean=None).sensitivity[:3, :3], expected
+    )
+
+
+@pytest.fixture(scope="module")
+def wide_field():
+    return cases.field(4000, cases.TRUTH.replace(scale=0.012))
+
+
+@pytest.mark.parametrize(
+    "method",
+    [bl.BiConditional(), bl.Pairwise("difference"), bl.Vecchia(10), bl.Blocks(70)],
+    ids=repr,
+)
+def test_the_four_estimators_agree(method, wide_field):
+    fit = bl.fit(wide_field, bl.Exponential(), method)
+    exact, stochastic = fit.information("exact"), fit.information("stochastic")
+    for name, error in exact.standard_errors.items():
+        assert (
+            abs(stochastic.standard_errors[name] - error)
+            < 4 * stochastic.monte_carlo_error[name] + 0.02 * error
+        )
+    assert 0 < stochastic.monte_carlo_error["scale"] < 0.03 * exact.standard_errors["scale"]
+    windows = fit.information("subsampling", window=0.15)
+    assert windows.standard_errors == pytest.approx(exact.standard_errors, rel=0.35)
+    np.testing.assert_allclose(windows.sensitivity, exact.sensitivity, rtol=1e-8, atol=1e-6)
+    if method == bl.BiConditional():
+        assert fit.standard_errors("bootstrap", replicates=80) == pytest.approx(
+            exact.standard_errors, rel=0.25
+        )
+
+
+def test_the_default_picks_by_size_and_says_so(limit_memory):
+    assert "exact variability" in bl.fit(cases.field(), bl.Exponential()).summary()
+    large = cases.field(20_000, cases.TRUTH.replace(scale=0.01))
+    assert "stochastic variability (Monte Carlo error" in bl.fit(large, bl.Exponential()).summary()
+    image = bl.simulate(bl.Grid((240, 240), 0.02), cases.TRUTH, seed=0)
+    fit = bl.fit(bl.Data.from_grid(image, 0.02), bl.Exponential(), bl.Blocks((6, 6)))
+    stochastic = fit.standard_errors("stochastic")
+    limit_memory(5e7)
+    assert "subsampling variability" in fit.summary()
+    assert fit.standard_errors() == pytest.approx(stochastic, rel=0.3)
+
+
+def test_least_squares_is_bootstrapped():
+    fit = bl.fit(cases.field(200), bl.Exponential(nugget=0.1), bl.VariogramLeastSquares())
+    information = fit.information(replicates=30)
+    assert information.estimator == "bootstrap"
+    assert information.standard_errors["intercept"] == pytest.approx(0.15, rel=0.5)
+
+
+@pytest.mark.filterwarnings("ignore:.*bound")
+@pytest.mark.parametrize("method", [bl.BiConditional(), bl.Pairwise(), bl.Vecchia(10)], ids=repr)
+def test_intervals_cover(method):
+    truth, coords = cases.TRUTH.replace(nugget=0.2, scale=0.04), cases.noise(500).coords
+    hits = []
+    for values in bl.simulate(coords, truth, size=60, seed=1):
+        intervals = bl.fit(
+            bl.Data(coords, values), bl.Exponential(), method, start=truth.params
+        ).confidence_intervals()
+        hits.append(
+            [low <= truth.params.get(name, 0) <= high for name, (low, high) in intervals.items()]
+        )
+    assert np.mean(hits, axis=0).min() >= 0.85
+    assert 0.91 <= np.mean(hits) <= 0.99
+
+
+@pytest.mark.filterwarnings("ignore:.*bound")
+def test_intervals_respect_the_bounds():
+    data = cases.space_time_field(cases.SPACE_TIME_MODELS[1].replace(scale=1.5), side=5, times=12)
+    intervals = bl.fit(data, bl.Gneiting(nugget=0.15), bl.Vecchia()).confidence_intervals(0.999999)
+    assert intervals["interaction"] == (0, 1)
+    assert intervals["scale"][0] > 0
+
+
+def test_a_range_near_the_region_s_size_is_noted():
+    fit = bl.fit(
+        cases.field(model=cases.TRUTH.replace(scale=0.6), seed=2), bl.Exponential(), mean=0
+    )
+    assert "barely identified" in " ".join(fit.summary().split())
+
+
+def test_the_euclidean_covariance_is_the_paper_s():
+    data = cases.space_time_field(cases.SPACE_TIME_MODELS[0].replace(scale=1, time_scale=1), 4, 24)
+    method = bl.EuclideanLikelihood(block_duration=4, step=0.5, cutoff=1.5, time_cutoff=1)
+    fit = bl.fit(data, bl.DoubleExponential(nugget=0.15), method, mean=0)
+    names, blocks = fit.information().names, dense.euclidean_blocks(method, data.sites)
+
+    def moments(model):
+        sigma, z = dense.covariance(model, data.sites), data.values
+        parts = (
+            dense.quadratic_parts([(1, list(pair), []) for pair in block], sigma)
+            for block in blocks
+        )
+        return np.array([constant - z @ precision @ z / 2 for precision, constant in parts])
+
+    scores = np.array([dense.slope(moments, fit.model, name) for name in names])
+    np.testing.assert_allclose(scores.mean(axis=1) / scores.std(axis=1), 0, atol=1e-6)
+    assert_close(fit.information().variability, scores @ scores.T * len(blocks) / (24 / 4 - 1))
+
+
+@pytest.mark.parametrize(
+    "method", [bl.EuclideanLikelihood(), bl.EuclideanLikelihood(None, 12, 0.5, 1.5, 2)], ids=repr
+)
+def test_the_euclidean_likelihood_recovers_the_truth_with_errors_that_cover(method):
+    truth = bl.DoubleExponential(nugget=0, variance=1, scale=1, time_scale=1)
+    sites, errors = cases.space_time_field(truth, 3, 400).sites, []
+    for values in bl.simulate(sites, truth, size=50, seed=0):
+        fit = bl.fit(
+            bl.Data(sites, values),
+            bl.DoubleExponential(nugget=0),
+            method,
+            mean=0,
+            start=truth.params,
+        )
+        errors.append(
+            [(fit.params[name] - 1) / error for name, error in fit.standard_errors().items()]
+        )
+    assert np.abs(np.mean(errors, axis=0)).max() < 0.5
+    assert 0.88 <= np.mean(np.abs(errors) < 1.96) <= 0.99
