@@ -1,0 +1,98 @@
+"""What the benchmarks and studies share."""
+
+import multiprocessing
+import os
+import resource
+import sys
+import time
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import blocklik as bl
+from blocklik._fitting.optimize import maximize
+from blocklik._fitting.problem import LocalProblem
+from blocklik._fitting.start import search_axes
+
+ROOT = Path(__file__).resolve().parents[1]
+OUTPUT = ROOT / "build" / "results"
+
+
+def public_frame(name: str) -> pd.DataFrame:
+    path = Path(os.environ.get("BLOCKLIK_DATA", ROOT.parent / "shared" / "data")) / name
+    if not path.exists():
+        sys.exit(f"{path} is missing; set BLOCKLIK_DATA to its folder (see docs/benchmarks.md)")
+    return pd.read_csv(path)
+
+
+def output(name: str) -> Path:
+    OUTPUT.mkdir(parents=True, exist_ok=True)
+    return OUTPUT / name
+
+
+def report(name: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Prints a Markdown table and writes it to build/results."""
+    lines = [header, ["---"] * len(header), *rows]
+    text = "".join(f"| {' | '.join(map(str, line))} |\n" for line in lines)
+    output(f"{name}.md").write_text(text)
+    print(f"\n{name}\n\n{text}", flush=True)
+
+
+def timed(call: Callable[[], Any], runs: int = 1) -> tuple[float, Any]:
+    """The least time of several runs, and the result."""
+    times = []
+    for _ in range(runs):
+        result = None
+        start = time.perf_counter()
+        result = call()
+        times.append(time.perf_counter() - start)
+    return min(times), result
+
+
+def peak_gigabytes() -> float:
+    """Of this process so far, on Linux."""
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
+
+
+def alone(function: Callable[..., Any], *arguments: object) -> Any:
+    """Runs it in a new process, so that its peak memory is its own."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+def in_parallel(function: Callable[..., Any], jobs: Iterable[Sequence[object]]) -> list[Any]:
+    """One single-threaded process for each core, which suits many small fits."""
+    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+    with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
+        return list(pool.map(function, *zip(*jobs, strict=True)))
+
+
+def jittered_sites() -> np.ndarray:
+    """500 sites as in Bevilacqua and Gaetan (2015) and Alegría (2024); the papers' draws differ."""
+    random = np.random.default_rng(0)
+    grid = 0.03 * np.indices((34, 34)).reshape(2, -1).T
+    return random.permutation(grid + random.uniform(-0.01, 0.01, grid.shape))[:500]
+
+
+def refit(
+    sites: Any,
+    fields: np.ndarray,
+    truth: bl.Model,
+    free: Sequence[str],
+    method: bl.Method,
+    mean: float | None = 0.0,
+) -> np.ndarray:
+    """The errors in `free`, then in an estimated mean, for each field: on one design, from the truth."""
+    model = truth.replace(**dict.fromkeys(free))
+    problem = LocalProblem.build(bl.Data(sites, fields[0]), model, method, mean)
+    start = np.array([truth.params[name] for name in model.free] + [0.0] * len(problem.movable))
+    axes, errors = search_axes(problem), []
+    for field in fields:
+        again = problem.with_residuals(problem.design.layout.sorted(field))
+        errors.append(maximize(again, start, axes, tolerance=1e-3).vector - start)
+    order = [*map(model.free.index, free), *range(len(free), len(start))]
+    return np.array(errors)[:, order]

@@ -1,0 +1,106 @@
+"""Gaetan's (2008) two space-time experiments. docs/papers.md lists what the slides leave out."""
+
+import warnings
+
+import numpy as np
+
+import blocklik as bl
+from common import in_parallel, refit, report
+
+# By side and number of times: the errors of (least squares, all pairs, near pairs) in c, then in a.
+PUBLISHED_ERRORS = {
+    (5, 15): (12.96, 16.33, 4.17, 12.85, 21.59, 4.38),
+    (7, 15): (21.83, 28.69, 4.39, 20.35, 30.53, 4.92),
+    (9, 15): (28.51, 37.61, 7.10, 25.19, 33.71, 6.95),
+    (5, 30): (19.23, 23.95, 4.32, 25.34, 40.91, 5.23),
+    (7, 30): (26.01, 32.59, 6.79, 33.39, 46.59, 5.79),
+    (9, 30): (33.53, 41.81, 7.30, 39.91, 49.95, 7.23),
+    (5, 45): (20.25, 25.05, 4.85, 27.34, 41.83, 4.35),
+    (7, 45): (33.04, 41.54, 6.56, 40.96, 51.12, 5.18),
+    (9, 45): (39.10, 47.97, 8.01, 46.86, 58.53, 6.42),
+}
+PUBLISHED_CHOICES = (81, 14, 5), (6, 80, 14), (3, 11, 86)
+
+BASE = bl.Gneiting(nugget=0, variance=1, scale=2, time_scale=1, interaction=0)
+TRUTHS = {
+    "separable": BASE,
+    "non-separable": BASE.replace(interaction=0.8),
+    "asymmetric": bl.Gneiting(**BASE.params | {"interaction": 0.8}, velocity=(0.4, 0)),
+}
+CANDIDATES = [
+    bl.Gneiting(nugget=0, interaction=0),
+    bl.Gneiting(nugget=0),
+    bl.Gneiting(nugget=0, velocity="estimate"),
+]
+
+
+def lattice(side: int, spacing: float, times: int) -> bl.Sites:
+    cells = np.indices((side, side, times)).reshape(3, -1).T
+    return bl.Sites(spacing * cells[:, :2], time=cells[:, 2])
+
+
+def weighting(side: int, times: int) -> list[float]:
+    """Mean square errors of c = 1 / scale and a = 1 / time_scale, over the exact likelihood's."""
+    sites, free = lattice(side, 0.5, times), ("scale", "time_scale")
+    truth = bl.Gneiting(nugget=0, variance=1, scale=0.5, time_scale=0.5, interaction=0.5)
+    fields = bl.simulate(sites, truth, size=300, seed=0)
+    candidates = [(0.5, 1), (0.75, 1), (1, 1), (1, 2)]
+    traces = [
+        np.trace(
+            bl.information(
+                sites, truth, bl.Pairwise("difference", d, time_cutoff=t), parameters=free
+            ).covariance
+        )
+        for d, t in candidates
+    ]
+    cutoff, time_cutoff = candidates[np.argmin(traces)]
+    methods = [
+        bl.VariogramLeastSquares(cutoff=side / 4, time_cutoff=times // 2),
+        bl.Pairwise("difference", np.inf),
+        bl.Pairwise("difference", cutoff, time_cutoff=time_cutoff),
+    ]
+    squares = [
+        np.mean((1 / (0.5 + refit(sites, fields, truth, free, m)) - 2) ** 2, axis=0)
+        for m in methods
+    ]
+    bound = np.diag(bl.information(sites, truth, bl.Exact(), parameters=free).covariance) / 0.5**4
+    return list((squares / bound).T.ravel())
+
+
+def choices(name: str) -> list[int]:
+    warnings.simplefilter("ignore", bl.FitWarning)
+    sites, method = lattice(4, 1, 150), bl.Pairwise("difference", cutoff=2, time_cutoff=2)
+    winners = []
+    for values in bl.simulate(sites, TRUTHS[name], size=100, seed=0):
+        fits = [bl.fit(bl.Data(sites, values), model, method, mean=0) for model in CANDIDATES]
+        winners.append(fits.index(bl.compare(fits, variability="subsampling")[0].fit))
+    return list(np.bincount(winners, minlength=3))
+
+
+def main() -> None:
+    largest_first = sorted(PUBLISHED_ERRORS, key=lambda size: -(size[0] ** 2) * size[1])
+    found = dict(zip(largest_first, in_parallel(weighting, largest_first), strict=True))
+    header = [
+        "sites",
+        "times",
+        *(f"{p}: {m}" for p in "ca" for m in ("least squares", "all pairs", "near pairs")),
+    ]
+    rows = [
+        [
+            side**2,
+            times,
+            *(f"{a:.1f} ({b:.1f})" for a, b in zip(found[side, times], paper, strict=True)),
+        ]
+        for (side, times), paper in PUBLISHED_ERRORS.items()
+    ]
+    report("gaetan_weighting", header, rows)
+    counts = in_parallel(choices, [(name,) for name in TRUTHS])
+    rows = [
+        [name, *(f"{a} ({b})" for a, b in zip(own, paper, strict=True))]
+        for name, own, paper in zip(TRUTHS, counts, PUBLISHED_CHOICES, strict=True)
+    ]
+    report("gaetan_choices", ["truth", *(f"chose {name}" for name in TRUTHS)], rows)
+
+
+if __name__ == "__main__":
+    main()
