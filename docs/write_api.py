@@ -39,10 +39,12 @@ def markdown(item: Any) -> str:
 def entry(name: str, item: Any) -> Iterator[str]:
     """Results and base classes are not for users to construct, so they show no arguments."""
     doc = item.__doc__ or ""
-    constructed = not inspect.isclass(item) or not (
-        inspect.isabstract(item) or issubclass(item, Exception) or ("Attributes:" in doc and "Args:" not in doc)
+    result = ("Attributes:" in doc and "Args:" not in doc) or item in (
+        bl.DistributedData,
+        bl.Ranking,
     )
-    yield f"### `{name}{signature(item) if constructed and name != 'DistributedData' else ''}`"
+    base = inspect.isclass(item) and (inspect.isabstract(item) or issubclass(item, Exception))
+    yield f"### `{name}{'' if result or base else signature(item)}`"
     yield markdown(item)
     for member, value in vars(item).items() if inspect.isclass(item) else ():
         found = getattr(item, member)
@@ -54,8 +56,13 @@ def entry(name: str, item: Any) -> Iterator[str]:
 def page() -> str:
     items = {name: getattr(bl, name) for name in bl.__all__ if name != "datasets"}
     for module in (bl.datasets, plot, sklearn):
-        items |= {f"{module.__name__.split('.')[1]}.{n}": getattr(module, n) for n in module.__all__}
-    parts = ["# API reference", "Written from the docstrings by `make docs`. All names are in `blocklik`."]
+        items |= {
+            f"{module.__name__.split('.')[1]}.{n}": getattr(module, n) for n in module.__all__
+        }
+    parts = [
+        "# API reference",
+        "Written from the docstrings by `make docs`. All names are in `blocklik`.",
+    ]
     for title, packages in SECTIONS.items():
         parts.append(f"## {title}")
         for name, item in items.items():
