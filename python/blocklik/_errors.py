@@ -24,6 +24,14 @@ class NotPositiveDefiniteError(ValueError):
     """The covariance matrix of some sites is singular to working precision."""
 
 
+class NoPairsError(ValueError):
+    """A design is empty. Its own type lets a search over cutoffs pass it by."""
+
+
+class NoObservationsError(ValueError):
+    """Every row was dropped, which is no fault in one partition of many."""
+
+
 def warn(message: str) -> None:
     """Issue a FitWarning that points at the caller's own line."""
     frame, level = sys._getframe(), 1

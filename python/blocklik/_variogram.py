@@ -90,10 +90,12 @@ def variogram(
 
 
 def check_bins(name: str, bins: Any) -> Bins:
-    if bins is None or isinstance(bins, numbers.Number):
-        if bins is not None and check_count(name, bins) > 10_000:
-            raise ValueError(f"{name} must be at most 10,000, not {bins}")
-        return None if bins is None else check_count(name, bins)
+    if bins is None:
+        return None
+    if isinstance(bins, numbers.Number):
+        if (count := check_count(name, bins)) > 10_000:
+            raise ValueError(f"{name} must be at most 10,000, not {count}")
+        return count
     edges = to_floats(bins, name)
     if edges.ndim != 1 or len(edges) < 2 or not (edges[0] >= 0 and np.all(np.diff(edges) > 0)):
         raise ValueError(f"{name} must be a count, or at least two increasing edges from 0 up")
@@ -174,8 +176,6 @@ def _edges(
         cutoff = check_positive(name, cutoff, zero=True)
     if isinstance(bins, int):
         return np.linspace(0, default if cutoff is None else cutoff, bins + 1).tolist()  # type: ignore[no-any-return]
-    return (
-        list(bins)
-        if cutoff is None or cutoff >= bins[-1]
-        else [*(e for e in bins if e < cutoff), cutoff]
-    )
+    if cutoff is None or cutoff >= bins[-1]:
+        return list(bins)
+    return [*(edge for edge in bins if edge < cutoff), cutoff]

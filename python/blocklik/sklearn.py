@@ -61,23 +61,17 @@ class KrigingRegressor(_RegressorMixin, _BaseEstimator):  # type: ignore[misc]
     def predict(self, X: _Any, return_std: bool = False) -> _Any:
         """The predictive mean; with `return_std`, also the standard deviation of an observation."""
         _validation.check_is_fitted(self)
-        coords, others = self._split(
-            _validation.validate_data(self, X, reset=False), self.fit_.model
-        )
+        X = _validation.validate_data(self, X, reset=False)
+        coords, others = self._split(X, self.fit_.model)
         result = self.fit_.predict(coords, neighbors=self.neighbors, **others)
         return (result.mean, result.std) if return_std else result.mean
 
     def _split(self, X: _Any, model: _bl.Model) -> tuple[_Any, dict[str, _Any]]:
-        columns = dict(
-            zip(
-                getattr(self, "feature_names_in_", map("x{}".format, range(X.shape[1]))),
-                X.T,
-                strict=True,
-            )
-        )
+        names = getattr(self, "feature_names_in_", [f"x{k}" for k in range(X.shape[1])])
+        columns = list(zip(names, X.T, strict=True))
         timed = getattr(model, "_temporal", False)
         if timed and X.shape[1] <= self.n_coords:
             raise ValueError(f"X needs {self.n_coords} coordinate column(s) and then one of times")
-        covariates = dict(list(columns.items())[self.n_coords + timed :])
+        covariates = dict(columns[self.n_coords + timed :])
         time = X[:, self.n_coords] if timed else None
         return _np.asarray(X[:, : self.n_coords]), {"time": time, "covariates": covariates}

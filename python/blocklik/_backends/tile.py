@@ -42,12 +42,8 @@ class Tile:
         return LocalProblem(self.data, self.model, design, self.trend)
 
     def outline(self) -> tuple[int, float, float, Any]:
-        return (
-            self.problem.n_terms,
-            self.problem.weight,
-            self.problem.tolerance,
-            self.problem.informs,
-        )
+        problem = self.problem
+        return problem.n_terms, problem.weight, problem.tolerance, problem.informs
 
     def sum_terms(self, params: Values, free: Sequence[str], shift: Floats) -> Sums:
         result = self.problem.sum_terms(params, free, shift)
@@ -57,16 +53,13 @@ class Tile:
         return self.problem.sum_curvature(params, free)
 
     def information(
-        self, fitted: Model, shift: Floats, windows: Windows | None
+        self, fitted: Model, shift: Floats, units: Windows | BlockLattice
     ) -> tuple[Floats, Floats]:
         """H, and the scores summed by the windows' cells, or else by Euclidean block."""
         score, residuals = self.problem.score(fitted), self.problem.residuals(shift)
-        sums = (
-            score.by_block(residuals)
-            if windows is None
-            else binned_scores(score, residuals, windows)
-        )
-        return score.sensitivity(), sums
+        if isinstance(units, Windows):
+            return score.sensitivity(), binned_scores(score, residuals, units)
+        return score.sensitivity(), score.by_block(residuals)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: item for name, item in vars(self).items() if name != "problem"}

@@ -50,12 +50,11 @@ def to_floats(value: Any, name: str) -> Floats:
     if bad:
         at = next((i for i in bad if not _parses(items[i])), bad[0])
         row = np.unravel_index(at, array.shape)[0] if array.ndim else 0
-        comma = isinstance(items[at], str) and _parses(items[at].replace(",", "."))
-        hint = " (for decimal commas, read the file with decimal=',')" * (
-            comma and "," in items[at]
-        )
+        item, hint = items[at], ""
+        if isinstance(item, str) and "," in item and _parses(item.replace(",", ".")):
+            hint = " (for decimal commas, read the file with decimal=',')"
         raise TypeError(
-            f"{name} must hold numbers, but row {row} is {items[at]!r}; convert it first{hint}"
+            f"{name} must hold numbers, but row {row} is {item!r}; convert it first{hint}"
         )
     return np.array([np.nan if is_missing(x) else x for x in items], float).reshape(array.shape)
 
@@ -78,11 +77,9 @@ def to_times(
         times = np.asarray(elapsed / np.timedelta64(_SECONDS[unit], "s"))
     else:
         times = to_floats(array, f"{name}, unless it is datetimes,")
-    return (
-        _one_per_site(np.full(length, times) if times.ndim == 0 else times, name, length),
-        unit,
-        dated,
-    )
+    if times.ndim == 0:
+        times = np.full(length, times)
+    return _one_per_site(times, name, length), unit, dated
 
 
 def to_datetime(time: float, unit: str) -> np.datetime64:

@@ -49,11 +49,10 @@ def describe(covariates: Any) -> tuple[Covariate, ...]:
 def encode(described: tuple[Covariate, ...], covariates: Any, length: int) -> Floats:
     """The (length, columns) matrix. Named columns are matched by name, others by position."""
     columns, names = _by_name(covariates), [covariate.name for covariate in described]
-    if not _is_named(covariates) and len(columns) == len(names):
+    by_position = not _is_named(covariates)
+    if by_position and len(columns) == len(names):
         columns = dict(zip(names, columns.values(), strict=True))
-    if not set(names) <= set(columns) or (
-        columns and not _is_named(covariates) and set(names) != set(columns)
-    ):
+    if set(names) - set(columns) or (by_position and set(columns) - set(names)):
         raise ValueError(
             f"covariates must have the data's columns {names}, but has {list(columns)}"
         )

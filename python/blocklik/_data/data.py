@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._errors import check_choice
+from .._errors import NoObservationsError, check_choice
 from .._types import Bools, Floats, Ints
 from . import covariates as covariate_coding
 from .adapters import LabelledGrid, frame_column, frame_numbers, geo_coords, is_geo, is_labelled
@@ -69,9 +69,8 @@ class Data:
             if gaps.any():
                 keep &= ~gaps.reshape(len(keep), -1).any(axis=1)
         if not keep.any():
-            raise ValueError(
-                "there are no observations" + ": every row has a gap" * bool(keep.size)
-            )
+            reason = ": every row has a gap" if keep.size else ""
+            raise NoObservationsError(f"there are no observations{reason}")
         if keep.all():
             self._set(sites, vector, matrix, coding)
         else:
@@ -109,10 +108,8 @@ class Data:
         names = [covariates] if isinstance(covariates, str) else list(covariates or [])
         options: dict[str, Any] = {"radius": radius, "missing": missing, "time_unit": time_unit}
         if is_distributed(frame):
-            reading = (
-                given
-                | options
-                | {"value": value, "time": time, "covariates": names, "metric": metric}
+            reading = dict(
+                given, value=value, time=time, covariates=names, metric=metric, **options
             )
             used = [name for name in (*given.values(), value, time, *names) if name is not None]
             for name in used:
@@ -260,8 +257,7 @@ class Data:
         return np.arange(len(self)) if self._kept_rows is None else self._kept_rows
 
     def _describe(self) -> str:
-        dropped = f"; {self.n_dropped:,} missing, dropped" if self.n_dropped else ""
-        return f"{len(self):,} observations {self.sites._describe()}{dropped}"
+        return self.sites._describe_observations(len(self), self.n_dropped)
 
 
 def as_sites(places: Any) -> Sites:

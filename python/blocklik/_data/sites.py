@@ -130,11 +130,9 @@ class Sites:
 
     def _same_as(self, other: "Sites") -> bool:
         mine, theirs = self._columns(), other._columns()
-        return (self.metric, self.radius, list(mine)) == (
-            other.metric,
-            other.radius,
-            list(theirs),
-        ) and all(np.array_equal(mine[name], theirs[name]) for name in mine)
+        if (self.metric, self.radius, list(mine)) != (other.metric, other.radius, list(theirs)):
+            return False
+        return all(np.array_equal(mine[name], theirs[name]) for name in mine)
 
     def _describe(self) -> str:
         where = f"in {self.dimension}-D space"
@@ -143,6 +141,10 @@ class Sites:
         if self.time is not None:
             where += f", time in {self.time_unit}" if self.time_unit else ", with time"
         return where
+
+    def _describe_observations(self, count: int, dropped: int) -> str:
+        text = f"{count:,} observations {self._describe()}"
+        return f"{text}; {dropped:,} missing, dropped" if dropped else text
 
 
 class Grid(Sites):

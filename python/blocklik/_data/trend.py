@@ -98,9 +98,8 @@ class Trend:
         if self.known:
             return {}
         values = self.jacobian @ (np.append(self._level, self._slopes) + shift)
-        return dict.fromkeys(self._all_names, 0.0) | dict(
-            zip(self.names, values.tolist(), strict=True)
-        )
+        estimated = dict(zip(self.names, values.tolist(), strict=True))
+        return dict.fromkeys(self._all_names, 0.0) | estimated
 
     def shift(self, coefficients: dict[str, float]) -> Floats:
         """The inverse of `coefficients`."""

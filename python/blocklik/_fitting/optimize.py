@@ -69,7 +69,7 @@ def maximize(
         return point
 
     point, converged, flat = evaluate(start), not len(start), np.zeros(len(start), dtype=bool)
-    for _ in range(_ROUNDS * len(start[:1])):
+    for _ in range(_ROUNDS if len(start) else 0):
         search = _Round(problem, point, axes, evaluate)
         before, flat = point.value, search.flat
         point, converged = search.run(tolerance)
@@ -107,9 +107,8 @@ class _Round:
         self.flat = np.diag(curvature) < 1e-16
         gradient = origin.gradient * stretch / problem.weight
         self._held = self._pressing(origin.vector, gradient)
-        while (
-            True
-        ):  # An element is also held if the step that they make together would push it out.
+        # An element is also held if the step that they make together would push it out.
+        while True:
             self._basis, self.decrement = _whitening(curvature, gradient, ~self._held)
             step = self._basis @ (gradient @ self._basis)
             if not (pushed := self._pressing(origin.vector, step) & ~self._held).any():
@@ -128,9 +127,8 @@ class _Round:
         if self.decrement > 1e-8:
             self._descend()
         finished = self._polish(tolerance)
-        return self._best, finished and np.array_equal(
-            self._held, self._pressing(self._best.vector, self._best.gradient)
-        )
+        pressing = self._pressing(self._best.vector, self._best.gradient)
+        return self._best, finished and np.array_equal(self._held, pressing)
 
     def _descend(self) -> None:
         bounds = np.concatenate(
@@ -168,9 +166,8 @@ class _Round:
             if length < tolerance:
                 return True
             point = self._at(self._y + step) if length < 1 else None
-            if point is None or point.value < self._best.value - 1e-13 * (
-                abs(point.value) + self._weight
-            ):
+            rounding = 1e-13 * (abs(self._best.value) + self._weight)
+            if point is None or point.value < self._best.value - rounding:
                 return False
             if np.linalg.norm(self._slope(point)) >= np.linalg.norm(slope):
                 return False

@@ -29,10 +29,8 @@ def one_taper(score: Score, design: TaperedDesign) -> tuple[Floats, Floats]:
     """H and J, with A_p = Z (dSigma_p o T) Z. H leaves out what comes of the score's bias."""
     _require_matrices(score, 2 * len(score.slots) + 5)
     points, x = score.layout.points, score.design_matrix()
-    sigma, taper = (
-        covariance_matrix(score.covariance, points),
-        design.taper.matrix(points, points, 0),
-    )
+    sigma = covariance_matrix(score.covariance, points)
+    taper = design.taper.matrix(points, points, 0)
     factor = Cholesky(sigma * taper, score.layout.singular)
     products = [
         factor.solve(covariance_slope(score.covariance, points, s) * taper) for s in score.slots

@@ -92,11 +92,9 @@ def _suitable(score: Score, has_data: bool) -> str:
         isinstance(design, TermDesign)
         and forms_bytes(design.terms(), count, len(score.free)) > memory_limit() / 2
     )
-    return (
-        "subsampling"
-        if has_data and too_large and not isinstance(design, TaperedDesign)
-        else "either"
-    )
+    if has_data and too_large and not isinstance(design, TaperedDesign):
+        return "subsampling"
+    return "either"  # exact or stochastic: the size of the forms decides
 
 
 def _exact(score: Score, forms: Forms, weights: Floats, sensitivity: Floats) -> Information:
@@ -136,9 +134,8 @@ def _stochastic(
             result = assemble(score.free, score.trend, sensitivity, draws, "stochastic")
             progress.step()
             errors, sizes = result.monte_carlo_error, result.standard_errors
-            if options.replicates is None and all(
-                errors[n] <= _WANTED_ERROR * sizes[n] for n in sizes
-            ):
+            precise = all(errors[name] <= _WANTED_ERROR * sizes[name] for name in sizes)
+            if precise and options.replicates is None:
                 break
     return result
 

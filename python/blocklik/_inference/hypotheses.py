@@ -132,10 +132,8 @@ def _restrictions(null: Fit, full: Fit) -> dict[str, float]:
             "such as bl.Matern(smoothness=0.5) or bl.Exponential(angle=0, ratio=1)"
         )
     same_mean = null.mean == full.mean or full.mean is None
-    inside = large.params.items() <= small.params.items() and set(null.coefficients) <= set(
-        estimated
-    )
-    if not (restricted and same_mean and inside):
+    same_fixed = large.params.items() <= small.params.items()
+    if not (restricted and same_mean and same_fixed and set(null.coefficients) <= set(estimated)):
         raise ValueError("the fits are not nested: give the smaller first, or use bl.compare")
     return restricted
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from .._data.data import Data
 from .._data.layout import Layout
-from .._errors import check_type
+from .._errors import NoPairsError, check_type
 from .._fitting.fit import fit
 from .._methods.base import Method, check_method
 from .._methods.blocks import BlockPairs, Vecchia
@@ -74,9 +74,7 @@ def select_cutoff(
         for candidate in methods:
             try:
                 errors = information(data, pilot, candidate, parameters=free).standard_errors
-            except ValueError as error:
-                if "leaves no pair" not in str(error):
-                    raise
+            except NoPairsError:
                 errors = {"scale": math.inf}
             sizes = {name: abs(pilot.params[name]) if relative else 1 for name in errors}
             traces.append(sum((errors[n] / size) ** 2 for n, size in sizes.items() if size))
@@ -84,8 +82,16 @@ def select_cutoff(
     if min(traces) == math.inf:
         raise ValueError("no candidate identifies the parameters; try longer cutoffs")
     best = methods[traces.index(min(traces))]
-    settings: Any = (getattr(best, name, None) for name in ("cutoff", "time_cutoff", "neighbors"))
-    return Selection(best, *settings, candidates=methods, traces=traces, pilot=pilot)  # type: ignore[misc]
+    setting = best._arguments().get
+    return Selection(
+        best,
+        setting("cutoff"),
+        setting("time_cutoff"),
+        setting("neighbors"),
+        methods,
+        traces,
+        pilot,
+    )
 
 
 def _settings(method: Method, candidate: Any) -> dict[str, Any]:

@@ -57,9 +57,8 @@ class Windows:
         sums = cells.reshape(*self.shape, -1)
         for axis in np.flatnonzero(np.array(self.shape) >= _CELLS):
             sums = np.apply_along_axis(np.convolve, int(axis), sums, np.ones(_CELLS))
-        sums = sums.sum(axis=tuple(np.flatnonzero(np.array(self.shape) < _CELLS))).reshape(
-            -1, cells.shape[1]
-        )
+        uncut = tuple(np.flatnonzero(np.array(self.shape) < _CELLS))
+        sums = sums.sum(axis=uncut).reshape(-1, cells.shape[1])
         weights, scores, total = sums[:, 0], sums[:, 1:], cells[:, 0].sum()
         # The scores sum to 0 at the estimate, which shrinks a window's by its share of the data.
         share = weights @ weights / (weights.sum() * total)

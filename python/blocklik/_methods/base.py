@@ -13,7 +13,7 @@ from .._data.data import Data
 from .._data.layout import Layout
 from .._data.sites import Sites
 from .._data.spacing import Spacing
-from .._errors import check_count, check_positive, check_type
+from .._errors import NoPairsError, check_count, check_positive, check_type
 from .._runtime import require_memory
 from .._types import Floats, Ints
 from .forms import Forms, forms_of_terms, is_dense
@@ -215,8 +215,8 @@ class Reach:
         return _core.Links(links.first, links.second, np.full(len(links), weight, np.float32))
 
 
-def no_pairs(spacing: Spacing, things: str = "sites") -> ValueError:
-    return ValueError(
+def no_pairs(spacing: Spacing, things: str = "sites") -> NoPairsError:
+    return NoPairsError(
         f"the cutoff leaves no pair to use; raise it (neighbouring {things} are about "
         f"{spacing.step:.3g} apart), or leave it out to use the nearest ones"
     )

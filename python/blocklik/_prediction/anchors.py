@@ -36,9 +36,8 @@ class Anchors:
         self.factor = vecchia_factor(self.points, model)
         self._whitening = self._whitening_columns()
         precision = np.asfortranarray((self._whitening.T @ self._whitening).toarray())
-        self._posterior = Cholesky(precision, lambda _: layout.singular([0])).solve(
-            np.eye(len(sites))
-        )
+        root = Cholesky(precision, lambda _: layout.singular([0]))
+        self._posterior = root.solve(np.eye(len(sites)))
 
     def extend(self, columns: Floats) -> Floats:
         """Appends the simple kriging of each column at the anchors."""
@@ -55,11 +54,8 @@ class Anchors:
         table = np.hstack([table, near + self._first])
         weights, variance = _core.conditionals(self.points, targets, table, self.covariance)
         among, own = self._posterior[near[:, :, None], near[:, None, :]], weights[:, -count:]
-        return (
-            table,
-            weights,
-            variance + np.einsum("ta,ta->t", np.einsum("tab,tb->ta", among, own), own),
-        )
+        of_anchors = np.einsum("ta,ta->t", np.einsum("tab,tb->ta", among, own), own)
+        return table, weights, variance + of_anchors
 
     def _whitening_columns(self) -> sparse.csr_array:
         """The anchors' columns of F^-1."""

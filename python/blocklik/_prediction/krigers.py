@@ -107,12 +107,9 @@ class ExactKriger(Kriger):
     def _simple(self, targets: _core.Points) -> tuple[Floats, Floats]:
         cross = self.covariance.correlation.matrix(self.layout.points, targets, 0)
         white = self._factor.whiten(self.covariance.variance * cross)
-        variance = np.maximum(
-            self.sill - np.einsum("nt,nt->t", white, white), self.covariance.nugget
-        )
-        return np.einsum(
-            "nt,nk->tk", white, self._columns, optimize=self._columns.shape[1] > 8
-        ), variance
+        kriged = np.einsum("nt,nk->tk", white, self._columns, optimize=self._columns.shape[1] > 8)
+        explained = np.einsum("nt,nt->t", white, white)
+        return kriged, np.maximum(self.sill - explained, self.covariance.nugget)
 
 
 class NeighborKriger(Kriger):
@@ -148,12 +145,9 @@ class NeighborKriger(Kriger):
         return self._anchors.extend(columns) if self._anchors else columns
 
     def _whitened(self) -> Floats:
-        factor = (
-            self._anchors.factor
-            if self._anchors
-            else vecchia_factor(self.layout.points, self.model)
-        )
-        return factor.whiten(self._columns)
+        if self._anchors:
+            return self._anchors.factor.whiten(self._columns)
+        return vecchia_factor(self.layout.points, self.model).whiten(self._columns)
 
     def _simple(self, targets: _core.Points, first_own: int = -1) -> tuple[Floats, Floats]:
         search = model_space(targets, self.model)
