@@ -86,7 +86,7 @@ def refit(
     method: bl.Method,
     mean: float | None = 0.0,
 ) -> np.ndarray:
-    """The errors in `free`, then in an estimated mean, for each field: on one design, from the truth."""
+    """Each field's errors in `free`, then in any mean; fitted on one design, from the truth."""
     model = truth.replace(**dict.fromkeys(free))
     problem = LocalProblem.build(bl.Data(sites, fields[0]), model, method, mean)
     start = np.array([truth.params[name] for name in model.free] + [0.0] * len(problem.movable))

@@ -1,4 +1,4 @@
-"""How often the default 95% intervals cover the truth at 2,000 sites, and check()'s false alarms."""
+"""How often default 95% intervals cover the truth at 2,000 sites, and check()'s false alarms."""
 
 import sys
 import warnings

@@ -1,4 +1,4 @@
-"""Bevilacqua and Gaetan's (2015) Tables 5-8, on the 1962 precipitation anomalies, with fit times."""
+"""Bevilacqua and Gaetan's (2015) Tables 5-8, on the 1962 precipitation, with fit times."""
 
 import blocklik as bl
 from common import public_frame, report, timed

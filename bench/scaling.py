@@ -40,12 +40,8 @@ def fit_scattered(count: int, clustered: bool) -> tuple[float, float]:
 
 
 def growth(label: str, small: tuple[float, float], large: tuple[float, float]) -> Rows:
-    return [
-        (
-            label,
-            f"{large[0]:.1f} s and {large[1]:.2f} GB; {large[0] / small[0]:.1f} times the {small[0]:.2f} s of a tenth as many",
-        )
-    ]
+    ratio = f"{large[0] / small[0]:.1f} times the {small[0]:.2f} s of a tenth as many"
+    return [(label, f"{large[0]:.1f} s and {large[1]:.2f} GB; {ratio}")]
 
 
 def ten_million() -> Rows:
@@ -159,15 +155,14 @@ def sample_size() -> Rows:
 
 def krige_grid(side: int) -> tuple[float, float]:
     data, model = scattered(100_000), bl.Exponential(nugget=0.09, variance=1, scale=8)
-    return timed(lambda: bl.krige(data, model, bl.Grid((side, side), 316 / side)))[
-        0
-    ], peak_gigabytes()
+    seconds, _ = timed(lambda: bl.krige(data, model, bl.Grid((side, side), 316 / side)))
+    return seconds, peak_gigabytes()
 
 
 def large_map() -> Rows:
     (_, small), (seconds, large) = alone(krige_grid, 200), alone(krige_grid, 2000)
-    text = f"{seconds:.0f} s and {large:.2f} GB; {small:.2f} GB for 200 x 200, and the answer is 0.06 GB"
-    return [("kriging a 2000 x 2000 grid from 100,000 sites", text)]
+    text = f"{seconds:.0f} s and {large:.2f} GB, against {small:.2f} GB for 200 x 200"
+    return [("kriging a 2000 x 2000 grid (0.06 GB of answer) from 100,000 sites", text)]
 
 
 def refusals() -> Rows:
