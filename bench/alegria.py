@@ -5,7 +5,7 @@ import sys
 import numpy as np
 
 import blocklik as bl
-from common import in_parallel, jittered_sites, refit, report
+from common import beside, in_parallel, jittered_sites, refit, report
 
 MODELS = {
     "exponential": (bl.Exponential(), 3),
@@ -17,8 +17,9 @@ PAPER_METHODS = [
     m for d in CUTOFFS for m in (bl.BiConditional(d, pairing="random_nodes"), bl.Pairwise(cutoff=d))
 ]
 BLOCKS = [bl.BlockPairs(16, 0.3), bl.BlockPairs(25, 0.25), bl.BlockPairs(36, 0.2)]
+MEASURES = "variance", "range", "nugget", "global"
 
-# For each model and range: the rows variance, range, nugget and global, in PAPER_METHODS' order.
+# For each model and range: a row for each of MEASURES and a column for each of PAPER_METHODS.
 PUBLISHED = np.array(
     [
         0.8671, 0.7910, 0.9515, 0.9202, 0.9302, 0.8568,
@@ -66,76 +67,45 @@ def truth_of(name: str, reach: float) -> bl.Model:
     return model.replace(nugget=0.1, variance=1, scale=reach / per_scale)
 
 
+def efficiencies(best: np.ndarray, own: np.ndarray) -> list[float]:
+    """The paper's measures, from two matrices of mean square errors."""
+    overall = (np.linalg.det(best) / np.linalg.det(own)) ** (1 / 6)
+    return [*np.sqrt(np.diag(best) / np.diag(own)), overall]
+
+
 def scenario(name: str, reach: float, replicates: int) -> tuple[np.ndarray, list[float]]:
     """Simulated efficiencies as (4, methods), and the asymptotic global ones."""
     sites, truth = jittered_sites(), truth_of(name, reach)
     fields = bl.simulate(sites, truth, size=replicates, seed=0)
     methods = [*PAPER_METHODS, bl.BiConditional(), *BLOCKS]
     simulated = methods if reach == RANGES[1] else methods[: -len(BLOCKS)]  # Large blocks are slow.
-    best, *others = (
-        e.T @ e for e in (refit(sites, fields, truth, FREE, m) for m in (bl.Exact(), *simulated))
-    )
-    columns = [
-        [
-            *np.sqrt(np.diag(best) / np.diag(own)),
-            (np.linalg.det(best) / np.linalg.det(own)) ** (1 / 6),
-        ]
-        for own in others
-    ]
-    return np.transpose(columns), [bl.relative_efficiency(sites, truth, m) ** 0.5 for m in methods]
+    errors = [refit(sites, fields, truth, FREE, method) for method in (bl.Exact(), *simulated)]
+    best, *others = (e.T @ e for e in errors)
+    asymptotic = [bl.relative_efficiency(sites, truth, method) ** 0.5 for method in methods]
+    return np.transpose([efficiencies(best, own) for own in others]), asymptotic
 
 
 def main(replicates: int) -> None:
     scenarios = [(name, reach) for name in MODELS for reach in RANGES]
     results = in_parallel(scenario, [(*s, replicates) for s in scenarios])
     names = [f"{kind} {d}" for d in CUTOFFS for kind in ("bi-CL", "pairs")]
-    rows, blocks, far = [], [], []
-    for (name, reach), (ours, asymptotic), paper in zip(scenarios, results, PUBLISHED, strict=True):
-        for label, own, theirs in zip(
-            ("variance", "range", "nugget", "global"), ours, paper, strict=True
-        ):
-            rows.append(
-                [
-                    name,
-                    reach,
-                    label,
-                    *(f"{a:.2f} ({b:.2f})" for a, b in zip(own, theirs, strict=False)),
-                    f"{own[6]:.2f}",
-                ]
-            )
-        simulated = [f" ({x:.2f})" for x in ours[3, 7:]] or [""] * 3
-        blocks.append(
-            [
-                name,
-                reach,
-                *(f"{asymptotic[k]:.2f}" for k in (3, 2, 6)),
-                *(f"{a:.2f}{s}" for a, s in zip(asymptotic[7:], simulated, strict=True)),
-            ]
-        )
-        far += [
-            [name, reach, names[k], *(f"{x:.2f}" for x in (ours[3, k], paper[3, k], asymptotic[k]))]
-            for k in np.flatnonzero(np.abs(ours[3, :6] - paper[3]) > 0.05)
-        ]
-    header = ["model", "range", "", *names, "default bi-CL"]
-    report("alegria_tables", header, rows)
-    report(
-        "alegria_global", header[:2] + header[3:], [r[:2] + r[3:] for r in rows if r[2] == "global"]
-    )
-    report("alegria_differences", ["model", "range", "method", "ours", "paper", "asymptotic"], far)
-    report(
-        "alegria_blocks",
-        [
-            "model",
-            "range",
-            "pairs 0.1",
-            "bi-CL 0.1",
-            "default bi-CL",
-            "16 blocks",
-            "25 blocks",
-            "36 blocks",
-        ],
-        blocks,
-    )
+    tables, overall, far, blocks = [], [], [], []
+    for case, (ours, asymptotic), paper in zip(scenarios, results, PUBLISHED, strict=True):
+        for label, own, theirs in zip(MEASURES, ours, paper, strict=True):
+            cells = [*beside(own[:6], theirs, ".2f"), f"{own[6]:.2f}"]
+            tables.append([*case, label, *cells])
+        overall.append([*case, *cells])
+        for k in np.flatnonzero(np.abs(ours[-1, :6] - paper[-1]) > 0.05):
+            figures = ours[-1, k], paper[-1, k], asymptotic[k]
+            far.append([*case, names[k], *beside(figures, None, ".2f")])
+        small = beside(np.take(asymptotic, [3, 2, 6]), None, ".2f")
+        blocks.append([*case, *small, *beside(asymptotic[7:], list(ours[-1, 7:]) or None, ".2f")])
+    lead, default = ["model", "range"], "default bi-CL"
+    report("alegria_tables", [*lead, "", *names, default], tables)
+    report("alegria_global", [*lead, *names, default], overall)
+    report("alegria_differences", [*lead, "method", "ours", "paper", "asymptotic"], far)
+    large = [f"{count} blocks" for count in (16, 25, 36)]
+    report("alegria_blocks", [*lead, names[3], names[2], default, *large], blocks)
 
 
 if __name__ == "__main__":

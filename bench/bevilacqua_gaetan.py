@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial.distance import pdist
 
 import blocklik as bl
-from common import in_parallel, jittered_sites, output, refit, report
+from common import beside, in_parallel, jittered_sites, output, refit, report
 
 MODELS = {
     "exponential": (bl.Exponential(), 3),
@@ -16,6 +16,7 @@ MODELS = {
 }
 RANGES, FREE = (0.05, 0.1, 0.2), ("scale", "variance")
 NAMES = ("exact", "tapered", "conditional", "marginal", "difference")
+PANELS = ("range", "variance", "mean", "overall")
 
 # Root mean square errors of (mean, range, variance) for each model; a row for each range and
 # method. Differences have no mean.
@@ -56,44 +57,27 @@ def scenario(name: str, reach: float, replicates: int) -> list[np.ndarray]:
 
 def tables(replicates: int) -> None:
     scenarios = [(name, reach) for reach in RANGES for name in MODELS]
-    rows = []
-    for (name, reach), errors in zip(
-        scenarios, in_parallel(scenario, [(*s, replicates) for s in scenarios]), strict=True
-    ):
+    results, rows = in_parallel(scenario, [(*s, replicates) for s in scenarios]), []
+    for (name, reach), errors in zip(scenarios, results, strict=True):
         for k, own in enumerate(errors):
-            paper = np.reshape(PUBLISHED[5 * RANGES.index(reach) + k], (3, -1))[
-                list(MODELS).index(name)
-            ]
-            rmse = [
-                f"{a:.4f} ({b:.4f})"
-                for a, b in zip(np.sqrt(np.mean(own**2, axis=0)), paper, strict=True)
-            ]
-            bias = [f"{x:.4f}" for x in own.mean(axis=0)[-2:]]
+            by_model = np.reshape(PUBLISHED[5 * RANGES.index(reach) + k], (len(MODELS), -1))
+            paper = by_model[list(MODELS).index(name)]
+            rmse = beside(np.sqrt(np.mean(own**2, axis=0)), paper, ".4f")
+            bias = beside(own.mean(axis=0)[-2:], None, ".4f")
             rows.append([reach, name, NAMES[k], *[""] * (3 - len(rmse)), *rmse, *bias])
-    header = [
-        "range",
-        "model",
-        "method",
-        "RMSE: mean",
-        "range",
-        "variance",
-        "bias: range",
-        "variance",
-    ]
-    report("bevilacqua_gaetan_tables", header, rows)
+    measures = ["RMSE: mean", "range", "variance", "bias: range", "variance"]
+    report("bevilacqua_gaetan_tables", ["range", "model", "method", *measures], rows)
 
 
 def curve(name: str, cutoffs: np.ndarray) -> np.ndarray:
     """(cutoffs, methods, [range, variance, mean, overall]) efficiencies."""
     sites, truth = jittered_sites(), truth_of(name, 0.1)
-    options = {"parameters": FREE, "mean": None}
-    best = bl.information(sites, truth, bl.Exact(), **options).covariance
-    own = np.array(
-        [
-            [bl.information(sites, truth, m, **options).covariance for m in methods(d)[1:]]
-            for d in cutoffs
-        ]
-    )
+
+    def covariance(method: bl.Method) -> np.ndarray:
+        return bl.information(sites, truth, method, parameters=FREE, mean=None).covariance
+
+    best = covariance(bl.Exact())
+    own = np.array([list(map(covariance, methods(cutoff)[1:])) for cutoff in cutoffs])
     overall = (np.linalg.det(best) / np.linalg.det(own)) ** (1 / 3)
     return np.dstack([np.diag(best) / np.diagonal(own, axis1=2, axis2=3), overall])
 
@@ -101,15 +85,11 @@ def curve(name: str, cutoffs: np.ndarray) -> np.ndarray:
 def curves() -> None:
     percentages = np.linspace(0.2, 2, 10)
     cutoffs = np.percentile(pdist(jittered_sites()), percentages)
-    figure, axes = plt.subplots(
-        3, 4, figsize=(11, 7), sharex=True, sharey=True, layout="constrained"
-    )
-    for name, row, found in zip(
-        MODELS, axes, in_parallel(curve, [(n, cutoffs) for n in MODELS]), strict=True
-    ):
-        for k, (ax, title) in enumerate(
-            zip(row, ("range", "variance", "mean", "overall"), strict=True)
-        ):
+    results = in_parallel(curve, [(name, cutoffs) for name in MODELS])
+    figure = plt.figure(figsize=(11, 7), layout="constrained")
+    axes = figure.subplots(len(MODELS), len(PANELS), sharex=True, sharey=True)
+    for name, row, found in zip(MODELS, axes, results, strict=True):
+        for k, (ax, title) in enumerate(zip(row, PANELS, strict=True)):
             shown = 4 if k < 2 else 3  # Differences do not estimate the mean.
             ax.plot(percentages, found[:, :shown, k], label=NAMES[1 : 1 + shown])
             ax.set(title=f"{name}: {title}", ylim=(0, 1.03))

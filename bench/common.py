@@ -42,6 +42,13 @@ def report(name: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -
     print(f"\n{name}\n\n{text}", flush=True)
 
 
+def beside(ours: Iterable[float], published: Iterable[float] | None, form: str) -> list[str]:
+    """Cells of our figures, with the published ones in brackets."""
+    if published is None:
+        return [format(own, form) for own in ours]
+    return [f"{a:{form}} ({b:{form}})" for a, b in zip(ours, published, strict=True)]
+
+
 def timed(call: Callable[[], Any], runs: int = 1) -> tuple[float, Any]:
     """The least time of several runs, and the result."""
     times = []

@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 
 import blocklik as bl
-from common import in_parallel, refit, report
+from common import beside, in_parallel, refit, report
 
 # By side and number of times: the errors of (least squares, all pairs, near pairs) in c, then in a.
 PUBLISHED_ERRORS = {
@@ -20,6 +20,7 @@ PUBLISHED_ERRORS = {
     (9, 45): (39.10, 47.97, 8.01, 46.86, 58.53, 6.42),
 }
 PUBLISHED_CHOICES = (81, 14, 5), (6, 80, 14), (3, 11, 86)
+CUTOFFS = (0.5, 1), (0.75, 1), (1, 1), (1, 2)
 
 BASE = bl.Gneiting(nugget=0, variance=1, scale=2, time_scale=1, interaction=0)
 TRUTHS = {
@@ -44,27 +45,21 @@ def weighting(side: int, times: int) -> list[float]:
     sites, free = lattice(side, 0.5, times), ("scale", "time_scale")
     truth = bl.Gneiting(nugget=0, variance=1, scale=0.5, time_scale=0.5, interaction=0.5)
     fields = bl.simulate(sites, truth, size=300, seed=0)
-    candidates = [(0.5, 1), (0.75, 1), (1, 1), (1, 2)]
-    traces = [
-        np.trace(
-            bl.information(
-                sites, truth, bl.Pairwise("difference", d, time_cutoff=t), parameters=free
-            ).covariance
-        )
-        for d, t in candidates
-    ]
-    cutoff, time_cutoff = candidates[np.argmin(traces)]
+
+    def covariance(method: bl.Method) -> np.ndarray:
+        return bl.information(sites, truth, method, parameters=free).covariance
+
+    def mean_square(method: bl.Method) -> np.ndarray:
+        return np.mean((1 / (0.5 + refit(sites, fields, truth, free, method)) - 2) ** 2, axis=0)
+
+    candidates = [bl.Pairwise("difference", d, time_cutoff=t) for d, t in CUTOFFS]
     methods = [
         bl.VariogramLeastSquares(cutoff=side / 4, time_cutoff=times // 2),
         bl.Pairwise("difference", np.inf),
-        bl.Pairwise("difference", cutoff, time_cutoff=time_cutoff),
+        min(candidates, key=lambda method: np.trace(covariance(method))),
     ]
-    squares = [
-        np.mean((1 / (0.5 + refit(sites, fields, truth, free, m)) - 2) ** 2, axis=0)
-        for m in methods
-    ]
-    bound = np.diag(bl.information(sites, truth, bl.Exact(), parameters=free).covariance) / 0.5**4
-    return list((squares / bound).T.ravel())
+    bound = np.diag(covariance(bl.Exact())) / 0.5**4
+    return list((list(map(mean_square, methods)) / bound).T.ravel())
 
 
 def choices(name: str) -> list[int]:
@@ -80,23 +75,15 @@ def choices(name: str) -> list[int]:
 def main() -> None:
     largest_first = sorted(PUBLISHED_ERRORS, key=lambda size: -(size[0] ** 2) * size[1])
     found = dict(zip(largest_first, in_parallel(weighting, largest_first), strict=True))
-    header = [
-        "sites",
-        "times",
-        *(f"{p}: {m}" for p in "ca" for m in ("least squares", "all pairs", "near pairs")),
-    ]
+    columns = [f"{p}: {m}" for p in "ca" for m in ("least squares", "all pairs", "near pairs")]
     rows = [
-        [
-            side**2,
-            times,
-            *(f"{a:.1f} ({b:.1f})" for a, b in zip(found[side, times], paper, strict=True)),
-        ]
+        [side**2, times, *beside(found[side, times], paper, ".1f")]
         for (side, times), paper in PUBLISHED_ERRORS.items()
     ]
-    report("gaetan_weighting", header, rows)
+    report("gaetan_weighting", ["sites", "times", *columns], rows)
     counts = in_parallel(choices, [(name,) for name in TRUTHS])
     rows = [
-        [name, *(f"{a} ({b})" for a, b in zip(own, paper, strict=True))]
+        [name, *beside(own, paper, "d")]
         for name, own, paper in zip(TRUTHS, counts, PUBLISHED_CHOICES, strict=True)
     ]
     report("gaetan_choices", ["truth", *(f"chose {name}" for name in TRUTHS)], rows)

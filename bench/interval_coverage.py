@@ -6,11 +6,16 @@ import warnings
 import numpy as np
 
 import blocklik as bl
-from common import in_parallel, report
+from common import beside, in_parallel, report
 
 TRUTH = bl.Exponential(nugget=0.1, variance=1, scale=0.03)
 METHODS = [bl.BiConditional(), bl.Pairwise(), bl.Vecchia()]
 BATCHES, CHECKED = 10, 10
+
+
+def covered(fit: bl.Fit) -> list[bool]:
+    intervals = fit.confidence_intervals().items()
+    return [low <= TRUTH.params.get(name, 0) <= high for name, (low, high) in intervals]
 
 
 def batch(seed: int, size: int) -> tuple[list[list[list[bool]]], list[bool]]:
@@ -19,24 +24,20 @@ def batch(seed: int, size: int) -> tuple[list[list[list[bool]]], list[bool]]:
     hits, alarms = [], []
     for values in bl.simulate(coords, TRUTH, size=size, seed=seed):
         fits = [bl.fit(bl.Data(coords, values), bl.Exponential(), method) for method in METHODS]
-        intervals = [fit.confidence_intervals().items() for fit in fits]
-        hits.append(
-            [[low <= TRUTH.params.get(n, 0) <= high for n, (low, high) in i] for i in intervals]
-        )
+        hits.append([covered(fit) for fit in fits])
         if len(alarms) < CHECKED:
             alarms.append(not fits[0].check())
     return hits, alarms
 
 
-if __name__ == "__main__":
-    replicates = int(sys.argv[1]) if sys.argv[1:] else 500
-    hits, alarms = map(
-        np.concatenate,
-        zip(*in_parallel(batch, [(s, replicates // BATCHES) for s in range(BATCHES)]), strict=True),
-    )
-    rows = [
-        [f"`{m!r}`", *(f"{x:.1%}" for x in row)]
-        for m, row in zip(METHODS, hits.mean(axis=0), strict=True)
-    ]
+def main(replicates: int) -> None:
+    batches = in_parallel(batch, [(seed, replicates // BATCHES) for seed in range(BATCHES)])
+    hits, alarms = map(np.concatenate, zip(*batches, strict=True))
+    rates = zip(METHODS, hits.mean(axis=0), strict=True)
+    rows = [[f"`{method!r}`", *beside(rate, None, ".1%")] for method, rate in rates]
     report("coverage", [f"{len(hits)} replicates", *TRUTH.params, "intercept"], rows)
     print(f"check() flagged {alarms.sum()} of {len(alarms)} bi-CL fits of this right model")
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]) if sys.argv[1:] else 500)

@@ -3,6 +3,7 @@
 import os
 import sys
 import warnings
+from functools import partial
 
 os.environ["OMP_NUM_THREADS"] = "2"
 
@@ -45,35 +46,23 @@ def growth(label: str, small: tuple[float, float], large: tuple[float, float]) -
 
 
 def ten_million() -> Rows:
-    return [
-        row
-        for clustered, kind in ((False, "uniform"), (True, "clustered"))
-        for row in growth(
-            f"default bi-CL, 10 million {kind} sites",
-            *(alone(fit_scattered, n, clustered) for n in (10**6, 10**7)),
-        )
-    ]
+    rows = []
+    for clustered, kind in (False, "uniform"), (True, "clustered"):
+        small, large = (alone(fit_scattered, count, clustered) for count in (10**6, 10**7))
+        rows += growth(f"default bi-CL, 10 million {kind} sites", small, large)
+    return rows
+
+
+def gain_from_threads(count: int, method: bl.Method) -> tuple[str, str]:
+    fit = partial(bl.fit, scattered(count), bl.Exponential(), method)
+    one, two = (timed(partial(fit, threads=threads), 2)[0] for threads in (1, 2))
+    label = f"`{method!r}`, {count:,} sites, two threads against one"
+    return label, f"{one / two:.2f} times as fast ({two:.1f} s)"
 
 
 def threads() -> Rows:
-    rows = []
-    for count, method in (
-        (10**6, bl.BiConditional()),
-        (10**6, bl.Pairwise()),
-        (200_000, bl.Vecchia()),
-    ):
-        data = scattered(count)
-        one, two = (
-            timed(lambda d=data, m=method, t=t: bl.fit(d, bl.Exponential(), m, threads=t), 2)[0]
-            for t in (1, 2)
-        )
-        rows.append(
-            (
-                f"`{method!r}`, {count:,} sites, two threads against one",
-                f"{one / two:.2f} times as fast ({two:.1f} s)",
-            )
-        )
-    return rows
+    jobs = (10**6, bl.BiConditional()), (10**6, bl.Pairwise()), (200_000, bl.Vecchia())
+    return [gain_from_threads(*job) for job in jobs]
 
 
 def errors_of(count: int) -> tuple[float, float, float]:
@@ -83,53 +72,41 @@ def errors_of(count: int) -> tuple[float, float, float]:
 
 
 def standard_errors() -> Rows:
-    results = {count: alone(errors_of, count) for count in (100_000, 400_000)}
-    return [
-        (
-            f"default standard errors, {count:,} sites",
-            f"{seconds:.1f} s and {peak:.2f} GB; {seconds / fitting:.1f} times the fit",
-        )
-        for count, (fitting, seconds, peak) in results.items()
-    ]
+    rows = []
+    for count in 100_000, 400_000:
+        fitting, seconds, peak = alone(errors_of, count)
+        text = f"{seconds:.1f} s and {peak:.2f} GB; {seconds / fitting:.1f} times the fit"
+        rows.append((f"default standard errors, {count:,} sites", text))
+    return rows
 
 
 def fit_space_time(times: int) -> tuple[float, float]:
     stations, random = bl.Grid((10, 10)), np.random.default_rng(0)
-    table = bl.simulate(stations, bl.Exponential(variance=1, scale=1), size=times, seed=0).reshape(
-        times, -1
-    )
+    fields = bl.simulate(stations, bl.Exponential(variance=1, scale=1), size=times, seed=0)
+    table = fields.reshape(times, -1)
     for t in range(1, times):  # An autoregression in time makes the double exponential model.
         table[t] = 0.5 * table[t - 1] + np.sqrt(0.75) * table[t]
     data = bl.Data.from_stations(stations.coords, table + 0.3 * random.standard_normal(table.shape))
     method = bl.EuclideanLikelihood(block_duration=50, step=0.5, cutoff=1.5, time_cutoff=1)
-    seconds, fit = timed(lambda: bl.fit(data, bl.DoubleExponential(), method))
+    seconds, fit = timed(lambda: bl.fit(data, bl.DoubleExponential(), method), 2)
     assert fit.converged
     return seconds, peak_gigabytes()
 
 
 def euclidean() -> Rows:
-    return growth(
-        "Euclidean likelihood, 3 million observations",
-        alone(fit_space_time, 3000),
-        alone(fit_space_time, 30_000),
-    )
+    small, large = (alone(fit_space_time, times) for times in (3000, 30_000))
+    return growth("Euclidean likelihood, 3 million observations", small, large)
 
 
 def fit_image() -> tuple[float, float]:
-    tile = bl.simulate(
-        bl.Grid((936, 624)), bl.Matern(1.5, nugget=0.01, variance=1, scale=10), seed=0
-    )
-    data = bl.Data.from_grid(np.tile(tile, (6, 6)))
+    truth = bl.Matern(1.5, nugget=0.01, variance=1, scale=10)
+    data = bl.Data.from_grid(np.tile(bl.simulate(bl.Grid((936, 624)), truth, seed=0), (6, 6)))
     return timed(lambda: bl.fit(data, bl.Matern(1.5), bl.Blocks((24, 16))))[0], peak_gigabytes()
 
 
 def image() -> Rows:
-    return [
-        (
-            "`Blocks((24, 16))`, 21 million pixels",
-            "{:.1f} s and {:.2f} GB".format(*alone(fit_image)),
-        )
-    ]
+    seconds, peak = alone(fit_image)
+    return [("`Blocks((24, 16))`, 21 million pixels", f"{seconds:.1f} s and {peak:.2f} GB")]
 
 
 def size_of_image(tile: tuple[int, int], scale: float) -> tuple[float, float, float]:
@@ -146,9 +123,8 @@ def one_convolution() -> float:
 def sample_size() -> Rows:
     rows = [("one SciPy convolution of that image", f"{alone(one_convolution):.1f} s")]
     for tile, scale in ((24, 16), 60.678), ((54, 36), 58.384), ((144, 96), 46.601):
-        text = "{:.1f} s and {:.2f} GB; the size is {:.1f}".format(
-            *alone(size_of_image, tile, scale)
-        )
+        seconds, peak, size = alone(size_of_image, tile, scale)
+        text = f"{seconds:.1f} s and {peak:.2f} GB; the size is {size:.1f}"
         rows.append((f"its effective sample size, Matérn 1, {tile[0]} x {tile[1]} tiles", text))
     return rows
 
@@ -165,20 +141,19 @@ def large_map() -> Rows:
     return [("kriging a 2000 x 2000 grid (0.06 GB of answer) from 100,000 sites", text)]
 
 
+def refuse(data: bl.Data, method: bl.Method) -> None:
+    try:
+        bl.fit(data, bl.Exponential(), method)
+    except bl.MemoryLimitError:
+        return
+    raise AssertionError(f"{method} was not refused")
+
+
 def refusals() -> Rows:
-    data, times = scattered(500_000), []
-    for method in (bl.Exact(), bl.Pairwise(cutoff=200), bl.Tapered(200)):
-
-        def refused(method: bl.Method = method) -> None:
-            try:
-                bl.fit(data, bl.Exponential(), method)
-            except bl.MemoryLimitError:
-                return
-            raise AssertionError(f"{method} was not refused")
-
-        times.append(timed(refused)[0])
+    data, methods = scattered(500_000), (bl.Exact(), bl.Pairwise(cutoff=200), bl.Tapered(200))
+    longest = max(timed(partial(refuse, data, method))[0] for method in methods)
     return [
-        ("refusing an exact, pairwise or tapered fit beyond memory", f"at most {max(times):.1f} s")
+        ("refusing an exact, pairwise or tapered fit beyond memory", f"{longest:.1f} s at most")
     ]
 
 

@@ -19,32 +19,18 @@ MODEL, PAIRS = bl.Exponential(), bl.Pairwise(cutoff=0.025)
 
 @pytest.fixture(scope="module")
 def client():
-    options = {
-        "n_workers": 2,
-        "threads_per_worker": 1,
-        "host": "127.0.0.1",
-        "dashboard_address": None,
-    }
+    options = dict(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
     with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
         yield client
 
 
 @pytest.fixture(scope="module")
 def frame():
-    data, height = (
-        cases.field(12_000, cases.TRUTH.replace(scale=0.01)),
-        np.random.default_rng(9).normal(size=12_000),
-    )
+    data = cases.field(12_000, cases.TRUTH.replace(scale=0.01))
+    height = np.random.default_rng(9).normal(size=12_000)
     soil = np.where(np.arange(12_000) < 1500, "peat", np.where(height > 1, "sand", "clay"))
-    return pandas.DataFrame(
-        {
-            "x": data.coords[:, 0],
-            "y": data.coords[:, 1],
-            "z": data.values + height,
-            "height": height,
-            "soil": soil,
-        }
-    )
+    x, y = data.coords.T
+    return pandas.DataFrame(dict(x=x, y=y, z=data.values + height, height=height, soil=soil))
 
 
 @pytest.fixture(scope="module")
@@ -66,28 +52,23 @@ def remote(frame, tmp_path_factory):
     ids=repr,
 )
 def test_with_a_cutoff_the_cluster_gives_the_local_fit(method, client, frame, remote):
-    local, spread = (
-        bl.fit(bl.Data.from_frame(frame, **READING), MODEL, method),
-        bl.fit(remote, MODEL, method, client=client),
-    )
+    local = bl.fit(bl.Data.from_frame(frame, **READING), MODEL, method)
+    spread = bl.fit(remote, MODEL, method, client=client)
     assert spread.params == pytest.approx(local.params, rel=1e-8)
     assert spread.coefficients == pytest.approx(local.coefficients, abs=1e-8)
     assert spread.log_likelihood == pytest.approx(local.log_likelihood, rel=1e-12)
     assert "4 tile" in repr(spread)
     # A pair falls in the window of one of its sites, and a tile may choose the other.
-    assert spread.standard_errors() == pytest.approx(
-        local.standard_errors(spread.information().estimator), rel=0.03
-    )
+    expected = local.standard_errors(spread.information().estimator)
+    assert spread.standard_errors() == pytest.approx(expected, rel=0.03)
 
 
 @pytest.mark.parametrize(
     "method", [bl.BiConditional(), bl.Pairwise(), bl.Blocks(400), bl.BlockPairs(900)], ids=repr
 )
 def test_designs_within_tiles_agree_with_the_local_fit(method, client, frame, remote):
-    local, spread = (
-        bl.fit(bl.Data.from_frame(frame, **READING), MODEL, method),
-        bl.fit(remote, MODEL, method, client=client),
-    )
+    local = bl.fit(bl.Data.from_frame(frame, **READING), MODEL, method)
+    spread = bl.fit(remote, MODEL, method, client=client)
     errors = spread.standard_errors()
     for name, value in local.params.items():
         assert abs(spread.params[name] - value) < errors[name]
@@ -107,9 +88,8 @@ def test_errors_from_the_workers_reach_the_user(client, frame):
     broken = dd.from_pandas(frame.assign(z=frame.z.where(frame.index != 6005)), npartitions=4)
     with pytest.raises(ValueError, match=r"partition 2: values is NaN.*row 5"):
         bl.fit(bl.Data.from_frame(broken, **READING), MODEL, client=client)
-    assert "1 missing" in repr(
-        bl.fit(bl.Data.from_frame(broken, missing="drop", **READING), MODEL, client=client)
-    )
+    dropping = bl.Data.from_frame(broken, missing="drop", **READING)
+    assert "1 missing" in repr(bl.fit(dropping, MODEL, client=client))
 
 
 def test_refusals(client, remote):
@@ -126,10 +106,8 @@ def test_killing_a_worker_in_mid_fit_changes_nothing(client, remote):
 
     def kill_at_the_third_step(label, done, total):
         if done == 3:
-            holder = max(
-                client.has_what().items(),
-                key=lambda item: sum("Tile" in str(key) for key in item[1]),
-            )[0]
+            held = client.has_what()
+            holder = max(held, key=lambda worker: sum("Tile" in str(key) for key in held[worker]))
             killed.append(client.run(os.getpid, workers=[holder])[holder])
             os.kill(killed[0], signal.SIGKILL)
 

@@ -18,47 +18,25 @@ INFO = bl.build_info()
 
 
 def run(*arguments, level):
-    environment = os.environ | {"BLOCKLIK_SIMD": level}
-    return subprocess.run(
-        [sys.executable, *arguments],
-        env=environment,
-        cwd=cases.ROOT,
-        text=True,
-        capture_output=True,
-    )
+    command, environment = [sys.executable, *arguments], os.environ | {"BLOCKLIK_SIMD": level}
+    return subprocess.run(command, env=environment, cwd=cases.ROOT, text=True, capture_output=True)
 
 
 def estimate(seed, threads=2):
-    return bl.fit(
-        cases.field(4500, cases.TRUTH.replace(scale=0.02), seed), bl.Exponential(), threads=threads
-    ).params
+    data = cases.field(4500, cases.TRUTH.replace(scale=0.02), seed)
+    return bl.fit(data, bl.Exponential(), threads=threads).params
 
 
-@pytest.mark.parametrize(
-    "level", [level for level in INFO["available_simd"] if level != INFO["simd"]]
-)
+@pytest.mark.parametrize("level", sorted(set(INFO["available_simd"]) - {INFO["simd"]}))
 def test_the_kernels_at_the_other_simd_levels(level):
-    assert (
-        run(
-            "-c", "import blocklik; print(blocklik.build_info()['simd'])", level=level
-        ).stdout.strip()
-        == level
-    )
-    others = (
+    chosen = run("-c", "import blocklik; print(blocklik.build_info()['simd'])", level=level)
+    assert chosen.stdout.strip() == level
+    tests = (
+        "tests/test_kernels.py",
         "tests/test_uncertainty.py::test_the_matrices_match_the_dense_reference",
         "tests/test_prediction.py::test_universal_kriging",
     )
-    result = run(
-        "-m",
-        "pytest",
-        "-q",
-        "-x",
-        "-p",
-        "no:cacheprovider",
-        "tests/test_kernels.py",
-        *others,
-        level=level,
-    )
+    result = run("-m", "pytest", "-qx", "-p", "no:cacheprovider", *tests, level=level)
     assert result.returncode == 0, result.stdout[-3000:]
 
 
@@ -102,9 +80,8 @@ def test_joblib(backend):
     joblib = pytest.importorskip("joblib")
     data, model = cases.field(), bl.Exponential()
     expected = bl.fit(data, model).params
-    fits = joblib.Parallel(2, backend=backend, timeout=120)(
-        [joblib.delayed(bl.fit)(data, model)] * 2
-    )
+    jobs = [joblib.delayed(bl.fit)(data, model)] * 2
+    fits = joblib.Parallel(2, backend=backend, timeout=120)(jobs)
     assert [fit.params for fit in fits] == [expected] * 2
 
 
