@@ -34,16 +34,21 @@ TEST(a_large_set_is_searched_across_its_trees) {
       CHECK(i == j || distance(points, i, j) >= distance(points, i, table(i, 0)));
 }
 
-TEST(max_min_gaps_never_grow) {
-  const bl::Points points = random_points(300);
-  const std::vector<bl::Index> order = bl::max_min_order(points);
-  CHECK(std::set<bl::Index>(order.begin(), order.end()).size() == 300);
-  double previous = HUGE_VAL;
-  for (std::size_t k = 1; k < order.size(); ++k) {
-    double gap = HUGE_VAL;
-    for (std::size_t j = 0; j < k; ++j) gap = std::min(gap, distance(points, order[k], order[j]));
-    CHECK(gap <= previous * (1 + 1e-6));
-    previous = gap;
+TEST(max_min_order_matches_a_scan) {
+  // Enough sites, in spatial order, for several threads to share the work.
+  constexpr bl::Index kCount = 9000;
+  const bl::Points scattered = random_points(kCount);
+  const bl::Points points = scattered.take(bl::spatial_order(scattered));
+  const std::vector<bl::Index> order = bl::max_min_order(points, {2});
+  CHECK(std::set<bl::Index>(order.begin(), order.end()).size() == kCount);
+  CHECK(order == bl::max_min_order(points, {1}));
+  std::vector<double> gap(kCount, HUGE_VAL);
+  for (bl::Index k = 1; k < kCount; ++k) {
+    double widest = 0;
+    for (bl::Index j = k; j < kCount; ++j)
+      widest =
+          std::max(widest, gap[j] = std::min(gap[j], distance(points, order[j], order[k - 1])));
+    CHECK(gap[k] >= widest * (1 - 1e-6));
   }
 }
 

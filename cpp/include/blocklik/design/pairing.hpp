@@ -66,13 +66,31 @@ class Matching {
   Index free_;
 };
 
+/// A random order that is kind to caches: regions of consecutive sites are shuffled apart, and
+/// then take turns to give up a small share of theirs.
+inline std::vector<Index> visiting_order(Index count, Random& random) {
+  constexpr std::size_t kTurns = 16;
+  const Chunks regions{std::size_t(count), 1 << 15};
+  std::vector<Index> shuffled = consecutive(0, count), order;
+  for (std::size_t r = 0; r < regions.count(); ++r)
+    random.shuffle(&shuffled[regions.begin(r)], Index(regions.size(r)));
+  order.reserve(count);
+  for (std::size_t turn = 0; turn < kTurns; ++turn)
+    for (std::size_t r = 0; r < regions.count(); ++r) {
+      const Index* sites = &shuffled[regions.begin(r)];
+      order.insert(order.end(), sites + regions.size(r) * turn / kTurns,
+                   sites + regions.size(r) * (turn + 1) / kTurns);
+    }
+  return order;
+}
+
 /// Visits the sites in random order and joins each free one to its nearest free site.
 /// `neighbors` answers most of those searches.
 inline std::vector<Index> pair_nearest(const Points& points, const Tree& tree,
                                        const NeighborTable& neighbors, Random random,
                                        const Execution& exec) {
   Matching matching(points, tree, exec);
-  const std::vector<Index> order = random.permutation(points.size());
+  const std::vector<Index> order = visiting_order(points.size(), random);
   for (std::size_t step = 0; step < order.size() && !matching.finished(); ++step) {
     if (step + 16 < order.size()) Eigen::internal::prefetch(neighbors.row(order[step + 16]).data());
     const Index site = order[step];

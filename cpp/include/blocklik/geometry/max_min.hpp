@@ -1,55 +1,120 @@
 // The max-min ordering: each site is the farthest from all that came before it.
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
-#include <limits>
-#include <queue>
+#include <functional>
+#include <utility>
 #include <vector>
 
 #include "blocklik/geometry/tree.hpp"
 
 namespace blocklik {
+namespace detail {
 
-/// The sites' positions in max-min order, starting from the most central.
-/// A new site can only shorten the gaps of sites within its own gap, so the work is O(n log n).
-inline std::vector<Index> max_min_order(const Points& points, const Execution& exec = {}) {
-  const Index n = points.size();
-  std::vector<Index> order;
-  if (n == 0) return order;
-  order.reserve(n);
-  const detail::Tree tree(points, exec);
-  std::vector<double> gap(n, std::numeric_limits<double>::max());  // squared
-  const auto place = [&](Index site) {
-    order.push_back(site);
-    if (const double reach = gap[site]; reach > 0)
-      tree.within(points[site], reach, [&](Index j, double d) { gap[j] = std::min(gap[j], d); });
-  };
+/// Each site's gap, its distance to the nearest earlier site, as a DistanceRank key.
+///
+/// Gaps only shrink. So once no open site within a site's gap has a wider one, that gap is final,
+/// and the site can be settled out of turn. That keeps the work local, and lets threads share it.
+class Gaps {
+ public:
+  Gaps(const Points& points, const Execution& exec)
+      : points_(points), tree_(points, exec), gap_(points.size()), state_(points.size(), kOpen) {
+    const Index first = most_central();
+    for (Index i = 0; i < points.size(); ++i)
+      gap_[i] = tree_.rank().key(squared_distance(points[i], points[first], points.width()), i, 0);
+    gap_[first] |= kFirst;
+    state_[first] = kSettled;
+  }
 
-  const detail::Box box(points);
-  double centre[Points::kMaxWidth];
-  for (int c = 0; c < Points::kMaxWidth; ++c) centre[c] = box.low[c] + box.side(c) / 2;
-  detail::Searcher searcher;
-  Index first;
-  tree.nearest(centre, 0, 1, [](Index) { return true; }, searcher, &first);
-  place(first);
+  /// Each round settles the gaps down to half of the widest, squared, for O(n) work.
+  std::vector<std::uint64_t> settle(const Execution& exec) && {
+    const std::size_t count = gap_.size();
+    const Chunks regions{count, std::max<std::size_t>(4096, ceil_div(count, 16))};
+    for (std::uint64_t widest; !DistanceRank::is_zero(widest = widest_open());) {
+      const std::uint64_t least = DistanceRank::halved(widest);
+      // Until a few hundred sites are settled, most gaps reach across regions.
+      if (std::count(state_.begin(), state_.end(), kSettled) > 200)
+        parallel_ranges(exec, regions, [&](std::size_t begin, std::size_t end) {
+          sweep(Index(begin), Index(end), least, exec);
+        });
+      std::replace(state_.begin(), state_.end(), kWaiting, kOpen);
+      sweep(0, Index(count), least, exec);
+    }
+    return std::move(gap_);
+  }
 
-  // Gaps only shrink, so an outdated key is an upper bound: it is renewed when it reaches the top.
-  const auto key_of = [&](Index site) { return tree.rank().key(gap[site], site, 0); };
-  std::vector<std::uint64_t> keys;
-  for (Index i = 0; i < n; ++i)
-    if (i != first) keys.push_back(key_of(i));
-  std::priority_queue<std::uint64_t> queue({}, std::move(keys));
-  for (std::size_t step = 0; !queue.empty(); ++step) {
-    if (step % 1024 == 0 || order.size() < 1024) exec.poll();
-    const std::uint64_t top = queue.top();
-    const Index site = detail::DistanceRank::site(top, 0);
-    queue.pop();
-    if (key_of(site) == top) {
-      place(site);
-    } else {
-      queue.push(key_of(site));
+ private:
+  enum State : char { kOpen, kWaiting, kSettled };
+  static constexpr std::uint64_t kFirst = std::uint64_t(1) << 63;
+
+  Index most_central() const {
+    const Box box(points_);
+    double centre[Points::kMaxWidth];
+    for (int c = 0; c < Points::kMaxWidth; ++c) centre[c] = box.low[c] + box.side(c) / 2;
+    Searcher searcher;
+    Index site;
+    tree_.nearest(centre, 0, 1, [](Index) { return true; }, searcher, &site);
+    return site;
+  }
+
+  std::uint64_t widest_open() const {
+    std::uint64_t widest = 0;
+    for (std::size_t i = 0; i < gap_.size(); ++i)
+      widest = std::max(widest, state_[i] == kOpen ? gap_[i] : 0);
+    return widest;
+  }
+
+  /// Settles the gaps of at least `least` among the sites [begin, end), and touches no others.
+  /// Sites that depend on those others are left waiting.
+  void sweep(Index begin, Index end, std::uint64_t least, const Execution& exec) {
+    std::vector<std::pair<Index, double>> near;
+    std::vector<Index> chain;  // Each site is held up by the wider gap of the next.
+    std::size_t work = 0;
+    for (Index next = begin; next < end || !chain.empty();) {
+      const Index site = chain.empty() ? next++ : chain.back();
+      if (!chain.empty()) chain.pop_back();
+      if (state_[site] != kOpen || gap_[site] < least) continue;
+      Index widest = site;
+      bool inside = true;
+      near.clear();
+      tree_.within(points_[site], tree_.rank().beyond(gap_[site]), [&](Index j, double squared) {
+        if (j < begin || j >= end) {
+          inside = false;
+        } else if (j != site && state_[j] != kSettled) {
+          near.emplace_back(j, squared);
+          if (gap_[j] > gap_[widest]) widest = j;
+        }
+      });
+      if (!inside || state_[widest] == kWaiting) {
+        state_[site] = kWaiting;
+        for (const auto& [j, squared] : near) state_[j] = kWaiting;
+      } else if (widest != site) {
+        chain.insert(chain.end(), {site, widest});
+      } else {
+        state_[site] = kSettled;
+        for (const auto& [j, squared] : near)
+          gap_[j] = std::min(gap_[j], tree_.rank().key(squared, j, 0));
+      }
+      if ((work += 16 + near.size()) > 100'000) exec.poll(), work = 0;
     }
   }
+
+  const Points& points_;
+  Tree tree_;
+  std::vector<std::uint64_t> gap_;
+  std::vector<State> state_;
+};
+
+}  // namespace detail
+
+/// The sites' positions in max-min order, starting from the most central, in O(n log n) time.
+inline std::vector<Index> max_min_order(const Points& points, const Execution& exec = {}) {
+  if (points.size() == 0) return {};
+  std::vector<std::uint64_t> gaps = detail::Gaps(points, exec).settle(exec);
+  std::sort(gaps.begin(), gaps.end(), std::greater());
+  std::vector<Index> order;
+  for (const std::uint64_t gap : gaps) order.push_back(detail::DistanceRank::site(gap, 0));
   return order;
 }
 

@@ -31,6 +31,11 @@ class DistanceRank {
     return Index(std::uint32_t(key) * kUnscramble) ^ salt;
   }
   static bool is_zero(std::uint64_t key) { return key <= kLow; }
+  /// About the key of half the squared distance, but never one of zero.
+  static std::uint64_t halved(std::uint64_t key) {
+    constexpr std::uint64_t kOctave = std::uint64_t(1) << 52;
+    return key > kOctave + kLow ? key - kOctave : kLow + 1;
+  }
 
   /// A squared distance just beyond all that tie with `key`.
   double beyond(std::uint64_t key) const {

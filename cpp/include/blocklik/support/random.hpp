@@ -3,7 +3,6 @@
 
 #include <cstdint>
 #include <utility>
-#include <vector>
 
 #include "blocklik/support/gather.hpp"
 
@@ -23,10 +22,8 @@ class Random {
   double uniform() { return static_cast<double>(next() >> 11) * 0x1p-53; }
   Index below(Index bound) { return static_cast<Index>(uniform() * bound); }
 
-  std::vector<Index> permutation(Index count) {
-    std::vector<Index> order = consecutive(0, count);
-    for (Index i = count - 1; i > 0; --i) std::swap(order[i], order[below(i + 1)]);
-    return order;
+  void shuffle(Index* values, Index count) {
+    for (Index i = count - 1; i > 0; --i) std::swap(values[i], values[below(i + 1)]);
   }
 
  private:
