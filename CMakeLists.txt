@@ -24,6 +24,8 @@ endforeach()
 # Eigen's own threading would make results depend on the thread count.
 target_compile_definitions(blocklik INTERFACE EIGEN_DONT_PARALLELIZE)
 
+find_package(Threads REQUIRED)
+target_link_libraries(blocklik INTERFACE Threads::Threads)
 if(BLOCKLIK_OPENMP)
   find_package(OpenMP COMPONENTS CXX)
 endif()

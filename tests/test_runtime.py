@@ -1,5 +1,6 @@
 """SIMD levels, threads, forks and interrupts."""
 
+import contextlib
 import importlib.metadata
 import multiprocessing
 import os
@@ -13,6 +14,7 @@ import pytest
 
 import blocklik as bl
 import cases
+from blocklik._runtime import interruptibly
 
 INFO = bl.build_info()
 
@@ -85,6 +87,19 @@ def test_joblib(backend):
     assert [fit.params for fit in fits] == [expected] * 2
 
 
+@contextlib.contextmanager
+def stopped_by_ctrl_c(after):
+    timer = threading.Timer(after, os.kill, (os.getpid(), signal.SIGINT))
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    timer.start()
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            yield
+    finally:
+        timer.cancel()
+        signal.signal(signal.SIGINT, previous)
+
+
 @pytest.mark.parametrize(
     "call",
     [
@@ -93,12 +108,21 @@ def test_joblib(backend):
     ],
 )
 def test_ctrl_c_stops_a_native_call_that_would_take_many_minutes(call):
-    timer = threading.Timer(2, os.kill, (os.getpid(), signal.SIGINT))
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
-    timer.start()
-    try:
-        with pytest.raises(KeyboardInterrupt):
-            call()
-    finally:
-        timer.cancel()
-        signal.signal(signal.SIGINT, previous)
+    with stopped_by_ctrl_c(after=2):
+        call()
+
+
+def test_ctrl_c_does_not_wait_for_a_deaf_call():
+    release = threading.Event()
+    with stopped_by_ctrl_c(after=0.2):
+        interruptibly(release.wait, 60)
+    release.set()
+
+
+def test_a_taper_is_whole_after_an_interrupt():
+    objective = bl.Objective(cases.noise(8000), cases.TRUTH, bl.Tapered(0.05, unbiased=False))
+    expected = objective.value({"scale": 0.02})
+    with stopped_by_ctrl_c(after=0.03):
+        while True:
+            objective.value({"scale": 0.05})
+    assert objective.value({"scale": 0.02}) == expected

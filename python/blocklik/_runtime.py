@@ -2,15 +2,17 @@
 
 import contextlib
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from . import _core
 from ._errors import MemoryLimitError, check_count, check_positive
 
 __version__ = "0.1.0"
 
+_Result = TypeVar("_Result")
 _chosen_limit: float | None = None
 
 
@@ -39,6 +41,15 @@ def use_threads(threads: int | None) -> Iterator[None]:
         yield
     finally:
         _core.swap_threads(previous)
+
+
+def interruptibly(call: Callable[..., _Result], *arguments: Any) -> _Result:
+    """For library calls that are deaf to Ctrl-C. An interrupted one is left to finish alone."""
+    pool = ThreadPoolExecutor(1)
+    try:
+        return pool.submit(call, *arguments).result()
+    finally:
+        pool.shutdown(wait=False)
 
 
 def memory_limit() -> float:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from scipy import fft
@@ -12,7 +13,7 @@ from .._data.sites import Grid, Sites
 from .._dense import Cholesky, covariance_matrix
 from .._errors import NotPositiveDefiniteError, check_choice
 from .._models.base import Model
-from .._runtime import memory_limit, require_memory
+from .._runtime import interruptibly, memory_limit, require_memory
 from .._types import Floats
 from .grid_lags import spectrum_on_torus, torus_around
 from .neighborhood import vecchia_factor
@@ -39,12 +40,13 @@ def sampler(sites: Sites, model: Model, method: str = "auto", neighbors: int = 3
 def _exact(sites: Sites, model: Model) -> Sampler:
     what = f"exact simulation at {len(sites):,} sites"
     require_memory(32 * len(sites) ** 2, what, "Use method='vecchia'")
-    layout, covariance = Layout(sites), model._covariance()
+    layout = Layout(sites)
+    matrix = partial(covariance_matrix, model._covariance(), layout.points)
     try:
-        root = Cholesky(covariance_matrix(covariance, layout.points), layout.singular).lower()
+        root = Cholesky(matrix(), layout.singular).lower()
     except NotPositiveDefiniteError:
         # Repeated sites and smooth models make a singular matrix, which is still a covariance.
-        values, vectors = np.linalg.eigh(covariance_matrix(covariance, layout.points))
+        values, vectors = interruptibly(np.linalg.eigh, matrix())
         if values[0] < -1e-8 * values[-1]:
             raise
         root = vectors * np.sqrt(np.where(values > 1e-14 * values[-1], values, 0))

@@ -16,6 +16,7 @@ from .._data.sites import Grid, Sites
 from .._dense import Cholesky
 from .._errors import NotPositiveDefiniteError
 from .._methods.partition import check_blocks, partition
+from .._runtime import interruptibly
 from .._types import Floats, Ints
 
 MOST_DENSE = 3000  # Larger blocks are solved by iteration, with no matrix.
@@ -75,7 +76,7 @@ def pseudo_solve(build: Callable[[], Floats], b: Floats) -> Floats:
     try:
         return Cholesky(np.asfortranarray(build()), lambda _: NotPositiveDefiniteError()).solve(b)
     except NotPositiveDefiniteError:
-        values, vectors = np.linalg.eigh(build())
+        values, vectors = interruptibly(np.linalg.eigh, build())
     if values[0] < -1e-8 * values[-1]:
         raise NotPositiveDefiniteError(
             f"the correlation matrix has the negative eigenvalue {values[0]:.3g}, so it is not one"

@@ -14,7 +14,7 @@ from .._data.columns import to_floats
 from .._data.data import Data
 from .._data.sites import Grid
 from .._errors import check_number, warn
-from .._runtime import require_memory
+from .._runtime import interruptibly, require_memory
 from .._types import Floats, Ints
 from .definition import block_groups
 from .estimate import effective_sample_size
@@ -80,7 +80,7 @@ def fit_sar(
         (square, cross), (_, ones) = filters @ products @ filters.T
         shift = cross / ones if mean is None else 0.0
         variance = max(square - shift * cross, 1e-300) / len(values)
-        log_det = sum(part.log_determinant(rho) for part in parts)
+        log_det = interruptibly(lambda: sum(part.log_determinant(rho) for part in parts))
         return log_det - len(values) * (math.log(2 * math.pi * variance) + 1) / 2, variance, shift
 
     # On this scale the search resolves the rho near 1 that images have.

@@ -12,6 +12,7 @@
 #include "blocklik/design/links.hpp"
 #include "blocklik/likelihood/likelihood.hpp"
 #include "blocklik/likelihood/selected_inverse.hpp"
+#include "blocklik/support/background.hpp"
 #include "blocklik/support/cholesky.hpp"
 
 namespace blocklik {
@@ -33,27 +34,25 @@ class TaperedLikelihood final : public Likelihood {
       const auto [i, j] = entry(k);
       entries.emplace_back(std::max(i, j), std::min(i, j), double(k));
     }
-    matrix_.resize(n(), n());
-    matrix_.setFromTriplets(entries.begin(), entries.end());
-    if (matrix_.nonZeros() != taper_.size())
+    places_.resize(n(), n());
+    places_.setFromTriplets(entries.begin(), entries.end());
+    if (places_.nonZeros() != taper_.size())
       throw std::invalid_argument("TaperedLikelihood: a pair is linked twice");
-    source_.assign(matrix_.valuePtr(), matrix_.valuePtr() + matrix_.nonZeros());
-    exec.poll();
-    solver_.analyzePattern(matrix_);
+    solver_.update(exec, [pattern = places_](Solver& solver) { solver.analyzePattern(pattern); });
   }
 
   Index sites() const override { return points_.size(); }
   const Links& links() const { return links_; }
   /// The entries of the Cholesky factor, which an evaluation holds five times over.
-  std::int64_t factor_size() const { return solver_.size(); }
+  std::int64_t factor_size() const { return solver_->size(); }
 
   Evaluation evaluate(const Covariance& covariance, const Observations& data,
                       const Execution& exec = {}) const override {
     const std::lock_guard<std::mutex> lock(mutex_);
     const Eigen::MatrixXd slopes = tapered_slopes(covariance, exec);
-    if (auto singular = factorize(covariance, slopes); !singular.empty())
+    if (auto singular = factorize(covariance, slopes, exec); !singular.empty())
       return Evaluation::failure(std::move(singular));
-    const detail::SelectedInverse inverse(solver_.factor(), solver_.vectorD(), exec);
+    const detail::SelectedInverse inverse(solver_->factor(), solver_->vectorD(), exec);
     const Eigen::VectorXd z = read(inverse.inverse());
     const Eigen::Map<const Eigen::VectorXd> r(data.residuals, n());
 
@@ -63,14 +62,14 @@ class TaperedLikelihood final : public Likelihood {
       alpha = multiply(z.cwiseProduct(taper_), r);
       fit = sandwich(inverse, outer(r).cwiseProduct(taper_), exec);
     } else {
-      alpha = solver_.solve(r);
+      alpha = solver_->solve(r);
       fit = outer(alpha);
     }
     Eigen::VectorXd pull = fit - z;
     pull.head(n()) *= 0.5;
 
     Evaluation out(covariance, data);
-    const double log_det = solver_.vectorD().array().log().sum();
+    const double log_det = solver_->vectorD().array().log().sum();
     out.value = -0.5 * (log_det + r.dot(alpha) + n() * std::log(2 * detail::kPi));
     out.gradient = slopes.transpose() * pull;
     const Eigen::Map<const RowMatrix> x(data.covariates, n(), data.covariate_count);
@@ -83,8 +82,8 @@ class TaperedLikelihood final : public Likelihood {
   Eigen::MatrixXd score_forms(const Covariance& covariance, const Execution& exec = {}) const {
     const std::lock_guard<std::mutex> lock(mutex_);
     const Eigen::MatrixXd slopes = tapered_slopes(covariance, exec);
-    if (!factorize(covariance, slopes).empty()) return {};
-    const detail::SelectedInverse inverse(solver_.factor(), solver_.vectorD(), exec);
+    if (!factorize(covariance, slopes, exec).empty()) return {};
+    const detail::SelectedInverse inverse(solver_->factor(), solver_->vectorD(), exec);
     Eigen::MatrixXd forms(slopes.rows(), slopes.cols() + 1);
     detail::parallel_for(exec, slopes.cols(), [&](std::size_t p) {
       forms.col(p) = sandwich(inverse, slopes.col(p), exec).cwiseProduct(taper_);
@@ -124,14 +123,17 @@ class TaperedLikelihood final : public Likelihood {
   }
 
   /// Returns, on failure, the first dependent site after the sites linked to it.
-  std::vector<Index> factorize(const Covariance& covariance, const Eigen::MatrixXd& slopes) const {
-    for (std::size_t at = 0; at < source_.size(); ++at)
-      matrix_.valuePtr()[at] =
-          covariance.nugget * slopes(source_[at], 0) + covariance.variance * slopes(source_[at], 1);
-    solver_.factorize(matrix_);
+  std::vector<Index> factorize(const Covariance& covariance, const Eigen::MatrixXd& slopes,
+                               const Execution& exec) const {
+    detail::SparseMatrix matrix = places_.unaryExpr([&](double place) {
+      const auto k = Eigen::Index(place);
+      return covariance.nugget * slopes(k, 0) + covariance.variance * slopes(k, 1);
+    });
+    solver_.update(exec,
+                   [matrix = std::move(matrix)](Solver& solver) { solver.factorize(matrix); });
     for (Index j = 0; j < n(); ++j) {
-      if (solver_.pivots()[j] > detail::kSingular * covariance.sill()) continue;
-      const Index site = Index(solver_.permutationPinv().indices()[j]);
+      if (solver_->pivots()[j] > detail::kSingular * covariance.sill()) continue;
+      const Index site = Index(solver_->permutationPinv().indices()[j]);
       std::vector<Index> singular;
       for (std::size_t k = 0; k < links_.size(); ++k)
         if (links_.first[k] == site || links_.second[k] == site)
@@ -145,9 +147,9 @@ class TaperedLikelihood final : public Likelihood {
 
   /// Eigen fills in the factor's row indices only when it first factorises.
   void locate_entries() const {
-    const auto& position = solver_.permutationP().indices();
-    const std::int64_t *rows = solver_.factor().innerIndexPtr(),
-                       *starts = solver_.factor().outerIndexPtr();
+    const auto& position = solver_->permutationP().indices();
+    const std::int64_t *rows = solver_->factor().innerIndexPtr(),
+                       *starts = solver_->factor().outerIndexPtr();
     slot_.assign(position.begin(), position.end());
     for (std::size_t k = 0; k < links_.size(); ++k) {
       const auto [column, row] = std::minmax(position[links_.first[k]], position[links_.second[k]]);
@@ -191,14 +193,12 @@ class TaperedLikelihood final : public Likelihood {
   Links links_;
   bool unbiased_;
   Eigen::VectorXd taper_;
-  std::vector<std::int64_t> source_;  ///< For each stored entry of matrix_, its place in a vector.
+  detail::SparseMatrix places_;  ///< The lower triangle; each entry holds its place in a vector.
 
   // The solver keeps its symbolic and numeric steps together, so evaluations take turns.
   mutable std::mutex mutex_;
-  mutable detail::SparseMatrix matrix_;
-  mutable Solver solver_;
-  mutable std::vector<std::int64_t>
-      slot_;  ///< For each place in a vector, its place in the factor.
+  mutable detail::Background<Solver> solver_;
+  mutable std::vector<std::int64_t> slot_;  ///< For each place in a vector, that in the factor.
 };
 
 }  // namespace blocklik
