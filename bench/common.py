@@ -2,7 +2,6 @@
 
 import multiprocessing
 import os
-import resource
 import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
@@ -61,8 +60,9 @@ def timed(call: Callable[[], Any], runs: int = 1) -> tuple[float, Any]:
 
 
 def peak_gigabytes() -> float:
-    """Of this process so far, on Linux."""
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
+    """Of this process so far, on Linux. getrusage would count its parent's peak too."""
+    kibibytes = Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]
+    return int(kibibytes) * 1024 / 1e9
 
 
 def alone(function: Callable[..., Any], *arguments: object) -> Any:

@@ -8,7 +8,7 @@ from functools import partial
 os.environ["OMP_NUM_THREADS"] = "2"
 
 import numpy as np
-from scipy.signal import fftconvolve
+from scipy import fft
 
 import blocklik as bl
 from common import alone, peak_gigabytes, report, timed
@@ -35,7 +35,7 @@ def scattered(count: int, clustered: bool = False) -> bl.Data:
 
 def fit_scattered(count: int, clustered: bool) -> tuple[float, float]:
     data = scattered(count, clustered)
-    seconds, fit = timed(lambda: bl.fit(data, bl.Exponential()), 1 if count > 10**6 else 2)
+    seconds, fit = timed(lambda: bl.fit(data, bl.Exponential()), 3)
     assert fit.converged
     return seconds, peak_gigabytes()
 
@@ -55,7 +55,8 @@ def ten_million() -> Rows:
 
 def gain_from_threads(count: int, method: bl.Method) -> tuple[str, str]:
     fit = partial(bl.fit, scattered(count), bl.Exponential(), method)
-    one, two = (timed(partial(fit, threads=threads), 2)[0] for threads in (1, 2))
+    times = [[timed(partial(fit, threads=threads))[0] for threads in (1, 2)] for _ in range(5)]
+    one, two = np.min(times, axis=0)
     label = f"`{method!r}`, {count:,} sites, two threads against one"
     return label, f"{one / two:.2f} times as fast ({two:.1f} s)"
 
@@ -115,9 +116,10 @@ def size_of_image(tile: tuple[int, int], scale: float) -> tuple[float, float, fl
 
 
 def one_convolution() -> float:
-    """Only the transforms: neither the correlations nor the weights are timed."""
-    lags, weights = np.ones([2 * n - 1 for n in IMAGE.shape]), np.ones(IMAGE.shape)
-    return timed(lambda: fftconvolve(lags, weights, "valid"))[0]
+    """Only the transforms, on a torus: neither the correlations nor the weights are timed."""
+    lags, weights = np.ones([2 * n for n in IMAGE.shape]), np.ones(IMAGE.shape)
+    forward = partial(fft.rfftn, s=lags.shape, workers=2)
+    return timed(lambda: fft.irfftn(forward(lags) * forward(weights), workers=2))[0]
 
 
 def sample_size() -> Rows:
