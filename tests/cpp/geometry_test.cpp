@@ -1,5 +1,5 @@
 #include <algorithm>
-#include <blocklik/design/links.hpp>
+#include <blocklik/design/bi_conditional.hpp>
 #include <blocklik/geometry/max_min.hpp>
 #include <blocklik/geometry/spatial_order.hpp>
 #include <blocklik/prediction/surrounding.hpp>
@@ -35,11 +35,10 @@ TEST(a_large_set_is_searched_across_its_trees) {
 }
 
 TEST(max_min_order_matches_a_scan) {
-  // Enough sites, in spatial order, for several threads to share the work.
-  constexpr bl::Index kCount = 9000;
+  constexpr bl::Index kCount = 3000;
   const bl::Points scattered = random_points(kCount);
   const bl::Points points = scattered.take(bl::spatial_order(scattered));
-  const std::vector<bl::Index> order = bl::max_min_order(points, {2});
+  const std::vector<bl::Index> order = bl::max_min_order(points, {3});
   CHECK(std::set<bl::Index>(order.begin(), order.end()).size() == kCount);
   CHECK(order == bl::max_min_order(points, {1}));
   std::vector<double> gap(kCount, HUGE_VAL);
@@ -50,6 +49,24 @@ TEST(max_min_order_matches_a_scan) {
           std::max(widest, gap[j] = std::min(gap[j], distance(points, order[j], order[k - 1])));
     CHECK(gap[k] >= widest * (1 - 1e-6));
   }
+}
+
+TEST(many_sites_pair_as_closely_in_regions_as_all_at_once) {
+  const auto mean_length = [](const bl::Points& points) {
+    bl::BiConditionalOptions options;
+    options.configurations = 1;
+    const std::vector<bl::Index> blocks =
+        bl::bi_conditional_design(points, points, options)[0].blocks;
+    CHECK(std::set<bl::Index>(blocks.begin(), blocks.end()).size() == 70'000);
+    double total = 0;
+    for (std::size_t k = 0; k < blocks.size(); k += 2)
+      total += distance(points, blocks[k], blocks[k + 1]);
+    return total / 35'000;
+  };
+  const bl::Points unsorted = random_points(70'001);
+  const double ratio =
+      mean_length(unsorted.take(bl::spatial_order(unsorted))) / mean_length(unsorted);
+  CHECK(std::abs(ratio - 1) < 0.02);
 }
 
 TEST(coincident_sites_are_ordered_and_searched) {

@@ -53,8 +53,8 @@ class BiConditional(Method):
             their sites, within any cutoffs. It is 4 if no cutoff is given.
         configurations: the number of pairings whose objectives are added.
         pairing: `"nearest"` visits the sites in random order and joins each free one to its nearest
-            free site. `"random_nodes"` is the paper's scheme. An integer array of shape
-            (configurations, n // 2, 2) gives the rows of each block.
+            free site, within regions of 65,536 sites. `"random_nodes"` is the paper's scheme. An
+            integer array of shape (configurations, n // 2, 2) gives the rows of each block.
         seed: for the random pairings.
     """
 

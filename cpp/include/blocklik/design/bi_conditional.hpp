@@ -61,6 +61,34 @@ inline NeighborTable nearest_blocks(const Points& search, const Tree& tree,
   return table;
 }
 
+/// The blocks of each configuration.
+inline std::vector<std::vector<Index>> pairings(const Points& search, const Tree& tree,
+                                                const NeighborTable& sites,
+                                                const BiConditionalOptions& options,
+                                                const Execution& exec) {
+  const std::size_t count = search.size(), paired = count / 2 * 2;
+  for (const std::vector<Index>& blocks : options.blocks) {
+    check_sites(blocks, search.size());
+    if (blocks.size() != paired)
+      throw std::invalid_argument("bi_conditional_design: a pairing must have n / 2 blocks");
+  }
+  if (!options.blocks.empty()) return options.blocks;
+
+  const bool nearest = options.pairing == Pairing::nearest;
+  const Chunks regions = nearest ? pairing_regions(sites) : Chunks{count, count};
+  std::vector<std::vector<Index>> all(options.configurations, std::vector<Index>(paired));
+  parallel_for(exec, regions.count() * all.size(), [&](std::size_t task) {
+    const Random random(Random(Random(options.seed).next() + task).next());
+    const Index begin = Index(regions.begin(task / all.size()));
+    const Index end = Index(regions.end(task / all.size()));
+    const std::vector<Index> blocks =
+        nearest ? pair_nearest(search, begin, end, tree, sites, random, exec)
+                : pair_by_random_nodes(search, tree, random, exec);
+    std::copy(blocks.begin(), blocks.end(), all[task % all.size()].begin() + begin);
+  });
+  return all;
+}
+
 }  // namespace detail
 
 /// Pairs the sites and links the blocks. `search` holds the same sites in the coordinates by which
@@ -77,25 +105,10 @@ inline std::vector<Configuration> bi_conditional_design(const Points& points, co
   const NeighborTable sites =
       detail::nearest_neighbors(search, tree, std::max(8, 2 * neighbors + points.size() % 2), exec);
 
-  const bool given = !options.blocks.empty();
-  std::vector<Configuration> design(given ? options.blocks.size() : options.configurations);
-  detail::parallel_for(exec, design.size(), [&](std::size_t c) {
-    const detail::Random random(detail::Random(detail::Random(options.seed).next() + c).next());
-    if (given) {
-      detail::check_sites(design[c].blocks = options.blocks[c], points.size());
-    } else if (options.pairing == Pairing::nearest) {
-      design[c].blocks = detail::pair_nearest(search, tree, sites, random, exec);
-    } else {
-      design[c].blocks = detail::pair_by_random_nodes(search, tree, random, exec);
-    }
-    if (Index(design[c].blocks.size()) != points.size() / 2 * 2)
-      throw std::invalid_argument("bi_conditional_design: a pairing must have n / 2 blocks");
-  });
-
-  for (Configuration& configuration : design) {
-    std::vector<Index> first(configuration.blocks.size() / 2);
-    for (std::size_t b = 0; b < first.size(); ++b) first[b] = configuration.blocks[2 * b];
-    const Points leaders = points.take(first);
+  std::vector<Configuration> design;
+  for (std::vector<Index>& blocks : detail::pairings(search, tree, sites, options, exec)) {
+    Configuration& configuration = design.emplace_back(Configuration{std::move(blocks), {}});
+    const Points leaders = points.take(configuration.blocks.data(), points.size() / 2, 2);
     if (neighbors == 0) {
       configuration.links = links_within(leaders, options.cutoff, 2, exec);
     } else {

@@ -10,35 +10,39 @@
 
 namespace blocklik::detail {
 
-/// A pairing in the making, which can name the nearest site that is still free.
+/// A pairing in the making of the sites [begin, end), which can name the nearest that is free.
 class Matching {
  public:
-  Matching(const Points& points, const Tree& tree, const Execution& exec)
+  Matching(const Points& points, Index begin, Index end, const Tree& tree, const Execution& exec)
       : points_(points),
         tree_(&tree),
         exec_(exec.serial()),
-        taken_(points.size(), false),
-        free_(points.size()) {
-    pairs_.reserve(points.size());
+        begin_(begin),
+        end_(end),
+        taken_(end - begin, false),
+        free_(end - begin),
+        free_in_new_tree_(free_) {
+    pairs_.reserve(free_);
   }
 
   bool finished() const { return free_ < 2; }
-  bool is_free(Index site) const { return !taken_[site]; }
+  bool is_free(Index site) const { return site >= begin_ && site < end_ && !taken_[site - begin_]; }
 
   /// Sites pair up in the order in which they are taken.
   void take(Index site) {
-    taken_[site] = true;
+    taken_[site - begin_] = true;
     pairs_.push_back(site);
     if (--free_ % 4096 == 0) exec_.poll();
   }
 
   Index nearest_free(const double* place, Index salt) {
     // A search wades through the taken sites, so the tree is rebuilt once they are most of it.
-    if (free_ < tree_->size() / 8) {
+    if (free_ < free_in_new_tree_ / 8) {
       std::vector<Index> members;
-      for (Index i = 0; i < points_.size(); ++i)
+      for (Index i = begin_; i < end_; ++i)
         if (is_free(i)) members.push_back(i);
       tree_ = &thinned_.emplace(points_, members, exec_);
+      free_in_new_tree_ = free_;
     }
     Index site;
     tree_->nearest(place, salt, 1, [&](Index j) { return is_free(j); }, searcher_, &site);
@@ -47,11 +51,11 @@ class Matching {
 
   /// The (blocks, 2) sites, in the order of the first sites to keep near blocks near in memory.
   std::vector<Index> blocks() const {
-    std::vector<Index> second(points_.size(), kNoSite), out;
-    for (std::size_t k = 0; k < pairs_.size(); k += 2) second[pairs_[k]] = pairs_[k + 1];
+    std::vector<Index> second(end_ - begin_, kNoSite), out;
+    for (std::size_t k = 0; k < pairs_.size(); k += 2) second[pairs_[k] - begin_] = pairs_[k + 1];
     out.reserve(pairs_.size());
-    for (Index i = 0; i < points_.size(); ++i)
-      if (second[i] != kNoSite) out.insert(out.end(), {i, second[i]});
+    for (Index i = begin_; i < end_; ++i)
+      if (second[i - begin_] != kNoSite) out.insert(out.end(), {i, second[i - begin_]});
     return out;
   }
 
@@ -60,45 +64,39 @@ class Matching {
   const Tree* tree_;
   std::optional<Tree> thinned_;
   Execution exec_;
+  Index begin_, end_;
   std::vector<bool> taken_;
   std::vector<Index> pairs_;
   Searcher searcher_;
-  Index free_;
+  Index free_, free_in_new_tree_;
 };
 
-/// A random order that is kind to caches: regions of consecutive sites are shuffled apart, and
-/// then take turns to give up a small share of theirs.
-inline std::vector<Index> visiting_order(Index count, Random& random) {
-  constexpr std::size_t kTurns = 16;
-  const Chunks regions{std::size_t(count), 1 << 15};
-  std::vector<Index> shuffled = consecutive(0, count), order;
-  for (std::size_t r = 0; r < regions.count(); ++r)
-    random.shuffle(&shuffled[regions.begin(r)], Index(regions.size(r)));
-  order.reserve(count);
-  for (std::size_t turn = 0; turn < kTurns; ++turn)
-    for (std::size_t r = 0; r < regions.count(); ++r) {
-      const Index* sites = &shuffled[regions.begin(r)];
-      order.insert(order.end(), sites + regions.size(r) * turn / kTurns,
-                   sites + regions.size(r) * (turn + 1) / kTurns);
-    }
-  return order;
+/// Runs of sites to pair apart from each other, each in one thread's cache. Sites that are not in
+/// spatial order would be parted from their neighbours, so they make a single run.
+inline Chunks pairing_regions(const NeighborTable& neighbors) {
+  constexpr std::size_t kLength = 1 << 16, kEvery = 17;
+  const std::size_t count = neighbors.rows();
+  std::size_t parted = 0;
+  for (std::size_t i = 0; i < count; i += kEvery)
+    parted += kEvery * (i / kLength != neighbors(i, 0) / kLength);
+  return {count, parted < count / 50 ? kLength : count};
 }
 
-/// Visits the sites in random order and joins each free one to its nearest free site.
+/// Visits the sites [begin, end) in random order and joins each free one to the nearest free one.
 /// `neighbors` answers most of those searches.
-inline std::vector<Index> pair_nearest(const Points& points, const Tree& tree,
-                                       const NeighborTable& neighbors, Random random,
-                                       const Execution& exec) {
-  Matching matching(points, tree, exec);
-  const std::vector<Index> order = visiting_order(points.size(), random);
+inline std::vector<Index> pair_nearest(const Points& points, Index begin, Index end,
+                                       const Tree& tree, const NeighborTable& neighbors,
+                                       Random random, const Execution& exec) {
+  Matching matching(points, begin, end, tree, exec);
+  const std::vector<Index> order = random.shuffled(consecutive(begin, end));
   for (std::size_t step = 0; step < order.size() && !matching.finished(); ++step) {
     if (step + 16 < order.size()) Eigen::internal::prefetch(neighbors.row(order[step + 16]).data());
     const Index site = order[step];
     if (!matching.is_free(site)) continue;
     matching.take(site);
-    const Index *begin = neighbors.row(site).data(), *end = begin + neighbors.cols();
-    const Index* found = std::find_if(begin, end, [&](Index j) { return matching.is_free(j); });
-    matching.take(found != end ? *found : matching.nearest_free(points[site], site));
+    const Index *near = neighbors.row(site).data(), *last = near + neighbors.cols();
+    const Index* found = std::find_if(near, last, [&](Index j) { return matching.is_free(j); });
+    matching.take(found != last ? *found : matching.nearest_free(points[site], site));
   }
   return matching.blocks();
 }
@@ -106,7 +104,7 @@ inline std::vector<Index> pair_nearest(const Points& points, const Tree& tree,
 /// Alegria's (2024) scheme: each random node in the bounding box joins its two nearest free sites.
 inline std::vector<Index> pair_by_random_nodes(const Points& points, const Tree& tree,
                                                Random random, const Execution& exec) {
-  Matching matching(points, tree, exec);
+  Matching matching(points, 0, points.size(), tree, exec);
   const Box box(points);
   while (!matching.finished()) {
     double node[Points::kMaxWidth] = {};

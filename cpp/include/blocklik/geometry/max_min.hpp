@@ -30,11 +30,11 @@ class Gaps {
   /// Each round settles the gaps down to half of the widest, squared, for O(n) work.
   std::vector<std::uint64_t> settle(const Execution& exec) && {
     const std::size_t count = gap_.size();
-    const Chunks regions{count, std::max<std::size_t>(4096, ceil_div(count, 16))};
+    const Chunks regions{count, ceil_div(count, thread_count(exec))};  // They change no gap.
     for (std::uint64_t widest; !DistanceRank::is_zero(widest = widest_open());) {
       const std::uint64_t least = DistanceRank::halved(widest);
-      // Until a few hundred sites are settled, most gaps reach across regions.
-      if (std::count(state_.begin(), state_.end(), kSettled) > 200)
+      // Until each region has several settled sites, most gaps reach across regions.
+      if (std::size_t(std::count(state_.begin(), state_.end(), kSettled)) > 12 * regions.count())
         parallel_ranges(exec, regions, [&](std::size_t begin, std::size_t end) {
           sweep(Index(begin), Index(end), least, exec);
         });

@@ -58,11 +58,14 @@ class Points {
   double radius() const { return radius_; }
   const double* operator[](Index site) const { return rows_.get() + std::size_t(site) * width_; }
 
-  /// The sites with the given positions, in that order.
-  Points take(const Index* sites, std::size_t count) const {
+  /// The sites with the given positions, in that order. The positions lie `stride` apart.
+  Points take(const Index* sites, std::size_t count, std::size_t stride = 1) const {
     Points out = *this;
-    out.fill(count,
-             [&](std::size_t i, double* row) { std::copy_n((*this)[sites[i]], width_, row); });
+    out.fill(count, [&](std::size_t i, double* row) {
+      const double* source = (*this)[sites[i * stride]];
+      for (int c = 0; c < kMaxWidth; ++c)  // A fixed bound keeps this from calling memmove.
+        if (c < width_) row[c] = source[c];
+    });
     return out;
   }
   Points take(const std::vector<Index>& sites) const { return take(sites.data(), sites.size()); }

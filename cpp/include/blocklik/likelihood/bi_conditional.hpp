@@ -12,6 +12,19 @@
 namespace blocklik {
 namespace detail {
 
+/// Checks a configuration, and counts the reversed links into each block less those out of it.
+inline std::vector<float> net_weights(const Points& points, const Configuration& configuration) {
+  const Links& links = configuration.links;
+  std::vector<float> net(configuration.blocks.size() / 2);
+  check_sites(configuration.blocks, points.size());
+  check_links(links, Index(net.size()), true);
+  for (std::size_t k = 0; k < links.size(); ++k) {
+    net[links.first[k]] -= links.weight[k] - 1;
+    net[links.second[k]] += links.weight[k] - 1;
+  }
+  return net;
+}
+
 /// The likelihood of one configuration, in two passes.
 ///
 /// The first leaves a record for each block: its two residuals and its Correlation outputs. The
@@ -20,12 +33,12 @@ namespace detail {
 /// pass adds those marginal densities once for each block, with their net weight.
 class ConfigurationLikelihood {
  public:
-  ConfigurationLikelihood(Points points, Configuration configuration, LagLayout layout,
-                          std::size_t& cache_bytes, const Execution& exec)
+  ConfigurationLikelihood(Points points, Configuration configuration, std::vector<float> net_weight,
+                          LagLayout layout, std::size_t& cache_bytes, const Execution& exec)
       : points_(std::move(points)),
         configuration_(std::move(configuration)),
         layout_(layout),
-        net_weight_(net_weights(points_, configuration_)),
+        net_weight_(std::move(net_weight)),
         inner_lags_(blocks(), layout.components(), cache_bytes, exec, InnerLags{*this}),
         cross_lags_(links().size(), 4 * layout.components(), cache_bytes, exec, CrossLags{*this}) {}
 
@@ -131,18 +144,6 @@ class ConfigurationLikelihood {
   }
 
  private:
-  static std::vector<float> net_weights(const Points& points, const Configuration& configuration) {
-    const Links& links = configuration.links;
-    std::vector<float> net(configuration.blocks.size() / 2);
-    check_sites(configuration.blocks, points.size());
-    check_links(links, Index(net.size()), true);
-    for (std::size_t k = 0; k < links.size(); ++k) {
-      net[links.first[k]] -= links.weight[k] - 1;
-      net[links.second[k]] += links.weight[k] - 1;
-    }
-    return net;
-  }
-
   static LaneIndex linked(const std::vector<Index>& side, std::size_t first) {
     return load_indices(side.data(), first, side.size());
   }
@@ -197,8 +198,12 @@ class BiConditionalLikelihood final : public Likelihood {
                           const Execution& exec = {}, std::size_t cache_bytes = kLagCacheBytes)
       : points_(std::move(points)), layout_(layout) {
     detail::check_layout(points_, layout);
-    for (Configuration& configuration : design)
-      parts_.emplace_back(points_, std::move(configuration), layout, cache_bytes, exec);
+    std::vector<std::vector<float>> net(design.size());
+    detail::parallel_for(exec, design.size(),
+                         [&](std::size_t c) { net[c] = detail::net_weights(points_, design[c]); });
+    for (std::size_t c = 0; c < design.size(); ++c)
+      parts_.emplace_back(points_, std::move(design[c]), std::move(net[c]), layout, cache_bytes,
+                          exec);
   }
 
   Index sites() const override { return points_.size(); }

@@ -45,6 +45,10 @@ inline int default_threads() {
 
 namespace detail {
 
+inline std::size_t thread_count(const Execution& exec) {
+  return exec.threads > 0 ? exec.threads : default_threads();
+}
+
 /// Runs tasks 0 .. count-1. Each thread calls make_worker() once, so a worker can own its scratch.
 template <class MakeWorker>
 void run_workers(const Execution& exec, std::size_t count, MakeWorker make_worker) {
@@ -62,8 +66,7 @@ void run_workers(const Execution& exec, std::size_t count, MakeWorker make_worke
       if (!failed.exchange(true)) error = std::current_exception();
     }
   };
-  const std::size_t wanted = exec.threads > 0 ? exec.threads : default_threads();
-  if (const int threads = static_cast<int>(std::min(wanted, count)); threads > 1) {
+  if (const int threads = static_cast<int>(std::min(thread_count(exec), count)); threads > 1) {
 #ifdef _OPENMP
 #pragma omp parallel num_threads(threads)
 #endif

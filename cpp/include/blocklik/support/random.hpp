@@ -3,6 +3,7 @@
 
 #include <cstdint>
 #include <utility>
+#include <vector>
 
 #include "blocklik/support/gather.hpp"
 
@@ -22,8 +23,9 @@ class Random {
   double uniform() { return static_cast<double>(next() >> 11) * 0x1p-53; }
   Index below(Index bound) { return static_cast<Index>(uniform() * bound); }
 
-  void shuffle(Index* values, Index count) {
-    for (Index i = count - 1; i > 0; --i) std::swap(values[i], values[below(i + 1)]);
+  std::vector<Index> shuffled(std::vector<Index> values) {
+    for (Index i = Index(values.size()) - 1; i > 0; --i) std::swap(values[i], values[below(i + 1)]);
+    return values;
   }
 
  private:
