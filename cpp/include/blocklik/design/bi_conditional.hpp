@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstdint>
+#include <optional>
 #include <stdexcept>
 #include <vector>
 
@@ -76,13 +77,18 @@ inline std::vector<std::vector<Index>> pairings(const Points& search, const Tree
 
   const bool nearest = options.pairing == Pairing::nearest;
   const Chunks regions = nearest ? pairing_regions(sites) : Chunks{count, count};
+  // A search of the whole tree could wade through millions of other regions' sites.
+  std::vector<std::optional<Tree>> own(regions.count());
+  parallel_for(exec, own.size() > 1 ? own.size() : 0, [&](std::size_t r) {
+    own[r].emplace(search, consecutive(regions.begin(r), regions.end(r)), exec.serial());
+  });
   std::vector<std::vector<Index>> all(options.configurations, std::vector<Index>(paired));
   parallel_for(exec, regions.count() * all.size(), [&](std::size_t task) {
     const Random random(Random(Random(options.seed).next() + task).next());
-    const Index begin = Index(regions.begin(task / all.size()));
-    const Index end = Index(regions.end(task / all.size()));
+    const std::size_t r = task / all.size();
+    const Index begin = Index(regions.begin(r)), end = Index(regions.end(r));
     const std::vector<Index> blocks =
-        nearest ? pair_nearest(search, begin, end, tree, sites, random, exec)
+        nearest ? pair_nearest(search, begin, end, own[r] ? *own[r] : tree, sites, random, exec)
                 : pair_by_random_nodes(search, tree, random, exec);
     std::copy(blocks.begin(), blocks.end(), all[task % all.size()].begin() + begin);
   });

@@ -83,7 +83,7 @@ inline Chunks pairing_regions(const NeighborTable& neighbors) {
 }
 
 /// Visits the sites [begin, end) in random order and joins each free one to the nearest free one.
-/// `neighbors` answers most of those searches.
+/// `neighbors` answers most of those searches, and `tree`, of those sites alone, the rest.
 inline std::vector<Index> pair_nearest(const Points& points, Index begin, Index end,
                                        const Tree& tree, const NeighborTable& neighbors,
                                        Random random, const Execution& exec) {
