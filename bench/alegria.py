@@ -5,7 +5,8 @@ import sys
 import numpy as np
 
 import blocklik as bl
-from common import beside, in_parallel, jittered_sites, refit, report
+from common import beside, in_parallel, refit, report
+from sources import jittered_sites
 
 MODELS = {
     "exponential": (bl.Exponential(), 3),

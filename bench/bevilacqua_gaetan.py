@@ -7,7 +7,8 @@ import numpy as np
 from scipy.spatial.distance import pdist
 
 import blocklik as bl
-from common import beside, in_parallel, jittered_sites, output, refit, report
+from common import beside, in_parallel, output, refit, report
+from sources import jittered_sites
 
 MODELS = {
     "exponential": (bl.Exponential(), 3),

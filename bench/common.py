@@ -2,7 +2,6 @@
 
 import multiprocessing
 import os
-import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
@@ -10,22 +9,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 import blocklik as bl
 from blocklik._fitting.optimize import maximize
 from blocklik._fitting.problem import LocalProblem
 from blocklik._fitting.start import search_axes
 
-ROOT = Path(__file__).resolve().parents[1]
-OUTPUT = ROOT / "build" / "results"
-
-
-def public_frame(name: str) -> pd.DataFrame:
-    path = Path(os.environ.get("BLOCKLIK_DATA", ROOT.parent / "shared" / "data")) / name
-    if not path.exists():
-        sys.exit(f"{path} is missing; set BLOCKLIK_DATA to its folder (see docs/benchmarks.md)")
-    return pd.read_csv(path)
+OUTPUT = Path(__file__).resolve().parents[1] / "build" / "results"
 
 
 def output(name: str) -> Path:
@@ -76,13 +66,6 @@ def in_parallel(function: Callable[..., Any], jobs: Iterable[Sequence[object]]) 
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
     with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
         return list(pool.map(function, *zip(*jobs, strict=True)))
-
-
-def jittered_sites() -> np.ndarray:
-    """500 sites as in Bevilacqua and Gaetan (2015) and Alegría (2024); the papers' draws differ."""
-    random = np.random.default_rng(0)
-    grid = 0.03 * np.indices((34, 34)).reshape(2, -1).T
-    return random.permutation(grid + random.uniform(-0.01, 0.01, grid.shape))[:500]
 
 
 def refit(

@@ -14,7 +14,8 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 import blocklik as bl
-from common import output, public_frame, report, timed
+from common import output, report, timed
+from sources import heaton
 
 SCORES = ["RMSE", "MAE", "log score", "CRPS", "interval score", "coverage"]
 METHODS = [
@@ -60,11 +61,8 @@ def theirs(train: bl.Data, test: bl.Data) -> Run:
     return Run(fitting, predicting, variance / scale, scores)
 
 
-def heaton() -> None:
-    frame = public_frame("heaton_simulated.csv.gz")
-    train, test = (
-        bl.Data.from_frame(frame[frame.train == k], value="value", x="x", y="y") for k in (1, 0)
-    )
+def against_gpboost() -> None:
+    train, test = heaton()
     runs = {
         "blocklik, bi-CL": ours(train, test, bl.BiConditional()),
         "blocklik, Vecchia": ours(train, test, bl.Vecchia(30)),
@@ -109,5 +107,5 @@ def efficiency_against_time() -> None:
 
 
 if __name__ == "__main__":
-    heaton()
+    against_gpboost()
     efficiency_against_time()

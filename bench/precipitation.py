@@ -3,7 +3,8 @@
 from functools import partial
 
 import blocklik as bl
-from common import beside, public_frame, report, timed
+from common import beside, report, timed
+from sources import precipitation
 
 CUTOFF = 112.654
 METHODS = {
@@ -41,8 +42,7 @@ PUBLISHED_SCORES = {
 
 
 def main() -> None:
-    frame = public_frame("precipitation_1962.csv")
-    data = bl.Data.from_frame(frame, value="anomaly", lon="lon", lat="lat", radius=6378.388)
+    data = precipitation()
     estimates, errors, scores = [], [], []
     for name, method in METHODS.items():
         seconds, fit = timed(partial(bl.fit, data, bl.Exponential(), method, mean=0))

@@ -3,7 +3,6 @@
 from pathlib import Path
 
 import numpy as np
-import pytest
 
 import blocklik as bl
 
@@ -111,22 +110,3 @@ def fit_methods(cutoff=0.12):
 
 def method_name(method):
     return type(method).__name__
-
-
-def shared_frame(name):
-    path = ROOT.parent / "shared" / "data" / name
-    if not path.exists():
-        pytest.skip(f"the public data set {name} is not in ../shared/data")
-    return pytest.importorskip("pandas").read_csv(path)
-
-
-def precipitation():
-    frame = shared_frame("precipitation_1962.csv")
-    return bl.Data.from_frame(frame, value="anomaly", lon="lon", lat="lat", radius=6378.388)
-
-
-def jittered_sites(seed=0):
-    """The 500 sites of Bevilacqua and Gaetan's (2015) and Alegría's (2024) simulations."""
-    random = np.random.default_rng(seed)
-    grid = 0.03 * np.indices((34, 34)).reshape(2, -1).T
-    return random.permutation(grid + random.uniform(-0.01, 0.01, grid.shape))[:500]

@@ -4,19 +4,26 @@ import numpy as np
 import pytest
 
 import blocklik as bl
-import cases
+import sources
 
 EXACT_ROW = bl.Exponential(nugget=0.1033, variance=0.6693, scale=168.1174)
 
 
+def or_skip(read, *arguments):
+    try:
+        return read(*arguments)
+    except FileNotFoundError as error:
+        pytest.skip(str(error))
+
+
 @pytest.fixture(scope="module")
 def rain():
-    return cases.precipitation()
+    return or_skip(sources.precipitation)
 
 
 @pytest.fixture(scope="module")
 def wind():
-    frame = cases.shared_frame("irish_wind.csv.gz").astype({"date": "datetime64[s]"})
+    frame = or_skip(sources.public_frame, "irish_wind.csv.gz").astype({"date": "datetime64[s]"})
     return bl.Data.from_frame(
         frame, value="velocity", lon="lon", lat="lat", time="date", radius=6371
     )
@@ -72,10 +79,7 @@ def test_leave_one_out_precipitation(rain):
 
 
 def test_heaton_simulated():
-    frame = cases.shared_frame("heaton_simulated.csv.gz")
-    train, test = (
-        bl.Data.from_frame(frame[frame.train == k], value="value", x="x", y="y") for k in (1, 0)
-    )
+    train, test = or_skip(sources.heaton)
     scores = bl.fit(train, bl.Exponential()).predict(test).score(test.values)
     assert scores.rmse <= 0.83
     assert scores.mae <= 0.61
@@ -126,7 +130,7 @@ def test_efficiency_against_maximum_likelihood(model, row):
         bl.Vecchia(10),
     )
     model = model.replace(nugget=0.1, variance=1)
-    found = [bl.relative_efficiency(cases.jittered_sites(), model, m) ** 0.5 for m in methods]
+    found = [bl.relative_efficiency(sources.jittered_sites(), model, m) ** 0.5 for m in methods]
     assert found == pytest.approx(row, abs=0.02)
 
 
