@@ -53,6 +53,14 @@ def test_named_and_categorical_covariates(library):
         fit.predict([[5, 5]], covariates={"soil": ["peat"], "wet": [0]})
 
 
+@pytest.mark.parametrize(
+    "slip", ["Sand", " sand", "sand.", "\N{FULLWIDTH LATIN SMALL LETTER S}and"]
+)
+def test_levels_that_look_alike_get_a_warning(slip):
+    with pytest.warns(bl.FitWarning, match="separate levels"):
+        read(COLUMNS | {"soil": [slip, *SOIL[1:]]}, covariates=["soil"])
+
+
 def test_held_out_data_may_lack_levels():
     fit = bl.fit(read(COLUMNS | {"soil": SOIL}, covariates="soil"), bl.Exponential())
     held = bl.Data([[5, 5], [6, 6]], [0, 0], covariates={"soil": ["loam", "sand"]})

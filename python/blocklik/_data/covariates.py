@@ -1,11 +1,13 @@
 """Named and categorical covariates as a numeric matrix."""
 
+import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from .._errors import warn
 from .._types import Floats
 from .columns import is_frame, is_missing, looks_numeric, to_array, to_floats, to_vector
 
@@ -43,6 +45,8 @@ def describe(covariates: Any) -> tuple[Covariate, ...]:
     names = [name for covariate in described for name in covariate.column_names]
     if "intercept" in names:
         raise ValueError("a covariate is named 'intercept'; leave it out, as one is always fitted")
+    for covariate in described:
+        _warn_of_lookalikes(covariate)
     return described
 
 
@@ -80,6 +84,17 @@ def merge(descriptions: Iterable[tuple[Covariate, ...]]) -> tuple[Covariate, ...
         levels = sorted({level for version in versions for level in version.levels or ()})
         merged.append(Covariate(versions[0].name, tuple(levels) or None))
     return tuple(merged)
+
+
+def _warn_of_lookalikes(covariate: Covariate) -> None:
+    seen: dict[str, str] = {}
+    for level in covariate.levels or ():
+        plain = unicodedata.normalize("NFKC", level).casefold().strip().rstrip(".")
+        if (twin := seen.setdefault(plain, level)) != level:
+            return warn(
+                f"covariate {covariate.name!r} has the separate levels {twin!a} and {level!a}; "
+                "if they are one, spell them alike"
+            )
 
 
 def _is_named(covariates: Any) -> bool:
