@@ -92,9 +92,10 @@ def curves() -> None:
     for name, row, found in zip(MODELS, axes, results, strict=True):
         for k, (ax, title) in enumerate(zip(row, PANELS, strict=True)):
             shown = 4 if k < 2 else 3  # Differences do not estimate the mean.
-            ax.plot(percentages, found[:, :shown, k], label=NAMES[1 : 1 + shown])
+            lines = ax.plot(percentages, found[:, :shown, k])
+            lines[2].set_linestyle("--")  # The marginal curve lies on the conditional one.
             ax.set(title=f"{name}: {title}", ylim=(0, 1.03))
-    axes[0, 0].legend(frameon=False, fontsize="small")
+    figure.legend(axes[0, 0].lines, NAMES[1:], loc="outside upper center", ncols=4, frameon=False)
     figure.supxlabel("percentage of pairs within the cutoff")
     figure.supylabel("asymptotic relative efficiency")
     figure.savefig(output("efficiency_curves.png"), dpi=85)
