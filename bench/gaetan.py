@@ -3,6 +3,7 @@
 import warnings
 
 import numpy as np
+from scipy.stats import chi2
 
 import blocklik as bl
 from common import beside, in_parallel, refit, report
@@ -40,8 +41,12 @@ def lattice(side: int, spacing: float, times: int) -> bl.Sites:
     return bl.Sites(spacing * cells[:, :2], time=cells[:, 2])
 
 
-def weighting(side: int, times: int) -> list[float]:
-    """Mean square errors of c = 1 / scale and a = 1 / time_scale, over the exact likelihood's."""
+def weighting(side: int, times: int) -> tuple[np.ndarray, np.ndarray]:
+    """Square errors of c = 1 / scale and a = 1 / time_scale, over the exact likelihood's bound.
+
+    Some fits run to a bound of the search, which would decide a mean. So these are medians, scaled
+    to equal the mean of normal errors. Each method's share of such fits is also returned.
+    """
     sites, free = lattice(side, 0.5, times), ("scale", "time_scale")
     truth = bl.Gneiting(nugget=0, variance=1, scale=0.5, time_scale=0.5, interaction=0.5)
     fields = bl.simulate(sites, truth, size=300, seed=0)
@@ -49,17 +54,16 @@ def weighting(side: int, times: int) -> list[float]:
     def covariance(method: bl.Method) -> np.ndarray:
         return bl.information(sites, truth, method, parameters=free).covariance
 
-    def mean_square(method: bl.Method) -> np.ndarray:
-        return np.mean((1 / (0.5 + refit(sites, fields, truth, free, method)) - 2) ** 2, axis=0)
-
     candidates = [bl.Pairwise("difference", d, time_cutoff=t) for d, t in CUTOFFS]
     methods = [
         bl.VariogramLeastSquares(cutoff=side / 4, time_cutoff=times // 2),
         bl.Pairwise("difference", np.inf),
         min(candidates, key=lambda method: np.trace(covariance(method))),
     ]
+    estimates = np.array([1 / (0.5 + refit(sites, fields, truth, free, m)) for m in methods])
+    squares = np.median((estimates - 2) ** 2, axis=1) / chi2.median(1)
     bound = np.diag(covariance(bl.Exact())) / 0.5**4
-    return list((list(map(mean_square, methods)) / bound).T.ravel())
+    return (squares / bound).T.ravel(), np.mean(estimates.max(axis=2) > 100, axis=1)
 
 
 def choices(name: str) -> list[int]:
@@ -72,15 +76,20 @@ def choices(name: str) -> list[int]:
     return list(np.bincount(winners, minlength=3))
 
 
-def main() -> None:
+def weighting_table() -> None:
     largest_first = sorted(PUBLISHED_ERRORS, key=lambda size: -(size[0] ** 2) * size[1])
     found = dict(zip(largest_first, in_parallel(weighting, largest_first), strict=True))
     columns = [f"{p}: {m}" for p in "ca" for m in ("least squares", "all pairs", "near pairs")]
     rows = [
-        [side**2, times, *beside(found[side, times], paper, ".1f")]
+        [side**2, times, *beside(found[side, times][0], paper, ".1f")]
         for (side, times), paper in PUBLISHED_ERRORS.items()
     ]
     report("gaetan_weighting", ["sites", "times", *columns], rows)
+    runaways = np.mean([shares for _, shares in found.values()], axis=0)
+    print("Fits with c or a beyond 100, by method:", *beside(runaways, None, ".1%"))
+
+
+def choices_table() -> None:
     counts = in_parallel(choices, [(name,) for name in TRUTHS])
     rows = [
         [name, *beside(own, paper, "d")]
@@ -90,4 +99,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    weighting_table()
+    choices_table()
