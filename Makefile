@@ -20,7 +20,7 @@ demo: install $(VENV)/.extra-plot
 test: test-cpp test-python
 
 test-python: install $(VENV)/.extra-test
-	OMP_WAIT_POLICY=passive OPENBLAS_NUM_THREADS=1 $(PY) -m pytest --numprocesses 2 --dist loadfile
+	OMP_WAIT_POLICY=passive OPENBLAS_NUM_THREADS=1 $(PY) -m pytest --numprocesses 2 --dist worksteal
 
 test-cpp: install
 	$(CONFIGURE) -B build/tests -DBLOCKLIK_TESTS=ON

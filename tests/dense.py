@@ -3,6 +3,7 @@
 A term is (weight, responses, given), two lists of rows; `given` is None for a difference.
 """
 
+import collections
 import itertools
 
 import numpy as np
@@ -176,17 +177,25 @@ def design_terms(method, sites):
 
 
 def quadratic_parts(term_list, sigma):
-    """Q and c such that the objective is c - r'Qr / 2."""
-    precision, constant = np.zeros_like(sigma), 0.0
+    """Q and c such that the objective is c - r'Qr / 2. Sets of one shape are taken together."""
+    shapes = collections.defaultdict(list)
     for weight, responses, given in term_list:
-        parts = [(weight, responses, np.array([[1.0, -1.0]]))]
-        if given is not None:
-            sets = (weight, given + responses), (-weight, given)
-            parts = [(w, rows, np.eye(len(rows))) for w, rows in sets if rows]
-        for w, rows, contrast in parts:
-            block = contrast @ sigma[np.ix_(rows, rows)] @ contrast.T
-            precision[np.ix_(rows, rows)] += w * contrast.T @ np.linalg.solve(block, contrast)
-            constant -= w * np.linalg.slogdet(2 * np.pi * block)[1] / 2
+        if given is None:
+            shapes["difference"].append((weight, responses))
+            continue
+        for w, rows in (weight, given + responses), (-weight, given):
+            if rows:
+                shapes[len(rows)].append((w, rows))
+
+    precision, constant = np.zeros_like(sigma), 0.0
+    for shape, sets in shapes.items():
+        weights, rows = map(np.array, zip(*sets, strict=True))
+        contrast = np.array([[1.0, -1.0]]) if shape == "difference" else np.eye(shape)
+        cells = rows[:, :, None], rows[:, None, :]
+        blocks = contrast @ sigma[cells] @ contrast.T
+        inverses = contrast.T @ np.linalg.solve(blocks, contrast[None])
+        np.add.at(precision, cells, weights[:, None, None] * inverses)
+        constant -= weights @ np.linalg.slogdet(2 * np.pi * blocks)[1] / 2
     return precision, constant
 
 
