@@ -176,6 +176,20 @@ def test_masked_rows_are_refused_or_dropped_and_counted():
     assert "2 missing, dropped" in repr(bl.fit(data, bl.Exponential()))
 
 
+@pytest.mark.parametrize("code", [-9999, 999.9, 1e20])
+def test_a_code_for_missing_data_is_pointed_out(code):
+    values = Z.copy()
+    values[[0, 40, 80]] = np.nan, code, code
+    fit, said = fit_and_warnings(bl.Data(XY, values, missing="drop"), bl.BiConditional())
+    assert f"The value {code:g}, in rows 40, 80, is far" in said
+    assert f"The value {code:g}," in fit.summary(standard_errors=False)
+
+
+@pytest.mark.parametrize("values", [Z > 1, np.maximum(Z, 0), np.exp(2 * Z), Z + 1e6])
+def test_skewed_or_discrete_values_are_not_taken_for_a_code(values):
+    assert "missing data" not in fit_and_warnings(bl.Data(XY, values), bl.BiConditional())[1]
+
+
 def test_errors_count_rows_as_the_user_does():
     data = bl.Data(
         np.vstack([XY, XY[17]]),

@@ -1,10 +1,12 @@
 """The main entry point."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from .._data.data import Data
 from .._data.distributed import DistributedData
+from .._data.fill_values import fill_value_warnings
 from .._errors import check_choice, check_type, warn
 from .._methods.base import Method, check_method
 from .._methods.bi_conditional import BiConditional
@@ -51,11 +53,12 @@ def fit(
     with use_threads(threads):
         problem = _problem(data, model, method, mean, client, device)
         result = estimate(problem, starting, progress)
+    held = data if isinstance(data, Data) else None
+    if held is not None:
+        result = replace(result, warnings=fill_value_warnings(held) + result.warnings)
     for message in result.warnings:
         warn(message)
-    return Fit(
-        data if isinstance(data, Data) else None, model, method, mean, result, problem, threads
-    )
+    return Fit(held, model, method, mean, result, problem, threads)
 
 
 def _problem(
