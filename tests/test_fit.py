@@ -117,6 +117,12 @@ def test_poor_starts_reach_the_same_estimate(start):
     )
 
 
+def test_a_start_on_a_plateau_is_named_as_a_cause():
+    with pytest.warns(bl.FitWarning) as said:
+        bl.fit(cases.field(), bl.Exponential(), start={"scale": 1e-9})
+    assert "stranded by start=" in str(said[-1].message)
+
+
 def test_differences_take_the_intercept_from_the_residuals(regression):
     fit = bl.fit(regression, bl.Exponential(), bl.Pairwise("difference", cutoff=0.25))
     trend = dense.design_matrix(regression) @ list(fit.coefficients.values())

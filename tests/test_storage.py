@@ -143,3 +143,11 @@ def test_a_failed_save_leaves_the_old_file(saved, monkeypatch):
         fit.save(saved)
     assert saved.read_bytes() == before
     assert list(saved.parent.iterdir()) == [saved]
+
+
+def test_a_path_that_cannot_be_a_file_is_named(saved):
+    fit = bl.load(saved)
+    with pytest.raises(IsADirectoryError, match="it is a folder"):
+        fit.save(saved.parent)
+    with pytest.raises(FileNotFoundError, match="absent does not exist"):
+        fit.save(saved.parent / "absent" / "fit.blk")

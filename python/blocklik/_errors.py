@@ -3,6 +3,7 @@
 import math
 import numbers
 import os
+import reprlib
 import sys
 import warnings
 from collections.abc import Collection
@@ -49,7 +50,7 @@ def name_rows(rows: ArrayLike, most: int = 8) -> str:
 
 def check_number(name: str, value: Any, *, infinite: bool = False) -> float:
     if isinstance(value, bool | np.timedelta64) or not isinstance(value, numbers.Real):
-        raise TypeError(f"{name} must be a number, not {value!r}")
+        raise TypeError(f"{name} must be a number, not {reprlib.repr(value)}")
     if math.isnan(value) or (math.isinf(value) and not infinite):
         raise ValueError(f"{name} must be a finite number, not {value}")
     return float(value)
@@ -64,7 +65,7 @@ def check_positive(name: str, value: Any, *, zero: bool = False, infinite: bool 
 
 def check_count(name: str, value: Any, least: int = 1) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
-        raise TypeError(f"{name} must be a whole number, not {value!r}")
+        raise TypeError(f"{name} must be a whole number, not {reprlib.repr(value)}")
     if int(value) < least:
         raise ValueError(f"{name} must be at least {least}, not {value}")
     return int(value)

@@ -60,6 +60,8 @@ def estimate(problem: Problem, start: Mapping[str, float], progress: ProgressOpt
         params["angle"] %= 180
     model = problem.model.replace(**params)
     on_bounds, warnings = _diagnose(problem, best, axes)
+    if start and (best.flat.any() or set(on_bounds) & {"variance", "scale", "time_scale"}):
+        warnings.append("The search may have been stranded by start=; try leaving it out.")
     range_warnings, range_notes = _judge_range(problem, model, on_bounds)
     notes = [*problem.notes, *range_notes]
     if problem.informs == "slopes" and not problem.trend.known:
