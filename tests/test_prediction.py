@@ -196,3 +196,15 @@ def test_no_targets_and_one_target(neighbors):
         0,
     )
     assert bl.krige(cases.noise(), MODELS[0], [1.5, 0.5], neighbors=neighbors).mean.shape == (1,)
+
+
+@pytest.mark.parametrize("gaps", [0, 3])
+def test_a_held_out_image_is_scored_like_its_cells(gaps):
+    image = np.random.default_rng(0).normal(size=(6, 5))
+    image[:gaps, 1] = np.nan
+    held_out, data = bl.Data.from_grid(image, 0.2), cases.noise()
+    expected = bl.krige(data, cases.TRUTH, held_out.coords).score(held_out.values)
+    prediction = bl.krige(data, cases.TRUTH, held_out)
+    assert prediction.score(image) == prediction.score(held_out.values) == expected
+    with pytest.raises(ValueError, match="one shape"):
+        prediction.score(image.T)

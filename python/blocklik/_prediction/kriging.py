@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._data.columns import to_floats
 from .._data.data import Data
 from .._errors import check_type
 from .._inference.intervals import normal_quantile
@@ -19,6 +20,8 @@ from .targets import Targets
 @dataclass(frozen=True)
 class Prediction:
     """Kriging's result. For a grid its arrays have the grid's shape, and for xarray its labels.
+
+    Cells that the grid masks, such as the gaps of a `Data.from_grid`, are NaN.
 
     Attributes:
         mean, std: of the predictive distribution at each target.
@@ -37,7 +40,14 @@ class Prediction:
         return self.mean - half_width, self.mean + half_width
 
     def score(self, observed: Any, level: float = 0.95) -> Scores:
-        """The scores against held-out values."""
+        """The scores against held-out values: on a grid, an image or its `Data`'s `values`."""
+        observed = to_floats(observed, "observed")
+        if isinstance(self.mean, np.ndarray):
+            present = ~np.isnan(self.mean)  # A grid's gaps are not predicted.
+            if observed.shape == present.shape and not present.all():
+                observed = observed[present]
+            if observed.shape == (np.count_nonzero(present),):
+                return score(observed, self.mean[present], self.std[present], level)
         return score(observed, self.mean, self.std, level)
 
 
