@@ -137,6 +137,27 @@ def test_a_cutoff_that_holds_no_time_lag_is_reported():
     assert np.isfinite(fit.standard_errors()["scale"])
 
 
+@pytest.mark.parametrize("model", [bl.Exponential(), bl.Matern(1.5)], ids=repr)
+@pytest.mark.parametrize("kind", ["marginal", "conditional"])
+@pytest.mark.parametrize("side", [30, 100])
+def test_a_cutoff_that_holds_one_lag_is_reported(model, kind, side):
+    image = bl.simulate(
+        bl.Grid((side, side)), model.replace(nugget=0.1, variance=1, scale=2), seed=0
+    )
+    data, method = bl.Data.from_grid(image), bl.Pairwise(kind, cutoff=1)
+    with pytest.warns(bl.FitWarning, match="cannot tell nugget, variance, scale apart"):
+        errors = bl.fit(data, model, method).standard_errors()
+    assert [name for name in errors if errors[name] < np.inf] == ["intercept"]
+    errors = bl.fit(data, model.replace(nugget=0.1), method).standard_errors()
+    assert all(0 < error < 1 for error in errors.values())
+
+
+def test_the_two_lags_of_a_long_series_are_not_taken_for_one():
+    series = bl.simulate(bl.Grid((20_000,)), cases.TRUTH.replace(scale=3), seed=0)
+    _, said = fit_and_warnings(bl.Data.from_grid(series), bl.Pairwise(cutoff=2))
+    assert not said
+
+
 @every_method
 def test_array_types_and_layouts(method):
     coords, values = np.round(XY * 128).astype(int), np.round(Z * 64)

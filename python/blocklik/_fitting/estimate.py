@@ -1,10 +1,12 @@
 """From a problem to an estimate, with what the user should know about it."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 from .._errors import NotPositiveDefiniteError
+from .._inference.result import unidentified
 from .._models.base import Model
 from .._progress import Progress, ProgressOption
 from .optimize import Axis, Optimum, maximize
@@ -60,9 +62,13 @@ def estimate(problem: Problem, start: Mapping[str, float], progress: ProgressOpt
         params["angle"] %= 180
     model = problem.model.replace(**params)
     on_bounds, warnings = _diagnose(problem, best, axes)
-    if start and (best.flat.any() or set(on_bounds) & {"variance", "scale", "time_scale"}):
-        warnings.append("The search may have been stranded by start=; try leaving it out.")
     range_warnings, range_notes = _judge_range(problem, model, on_bounds)
+    warnings += range_warnings
+    on_plateau = best.flat.any() or set(on_bounds) & {"variance", "scale", "time_scale"}
+    if not (on_plateau or range_warnings):
+        warnings += _ridge_warnings(problem.model.free, best)
+    elif start:
+        warnings.append("The search may have been stranded by start=; try leaving it out.")
     notes = [*problem.notes, *range_notes]
     if problem.informs == "slopes" and not problem.trend.known:
         notes.append(
@@ -77,7 +83,7 @@ def estimate(problem: Problem, start: Mapping[str, float], progress: ProgressOpt
         problem.n_terms,
         problem.description,
         on_bounds,
-        warnings + range_warnings,
+        warnings,
         notes,
     )
 
@@ -132,6 +138,17 @@ def _diagnose(problem: Problem, best: Optimum, axes: list[Axis]) -> tuple[list[s
             "earlier ones. They were left out, and their coefficients are 0."
         )
     return on_bounds, warnings
+
+
+def _ridge_warnings(free: Sequence[str], best: Optimum) -> list[str]:
+    on_ridge = unidentified(best.curvature[: len(free), : len(free)])
+    if not on_ridge.any():
+        return []
+    return [
+        f"The objective cannot tell {', '.join(compress(free, on_ridge))} apart, so their values "
+        "are arbitrary. Its terms may hold too few distinct lags: raise the cutoff or the "
+        "neighbours, or fix a parameter."
+    ]
 
 
 def _judge_range(

@@ -39,7 +39,12 @@ class Optimum:
     value: float
     converged: bool
     evaluations: int
-    flat: Bools  # the elements on which the objective does not depend
+    curvature: Floats  # near the optimum; per observation, and in the axes' typical changes
+
+    @property
+    def flat(self) -> Bools:
+        """The elements on which the objective does not depend."""
+        return np.diag(self.curvature) < 1e-16
 
 
 @dataclass(frozen=True)
@@ -68,10 +73,11 @@ def maximize(
         report(point.value)
         return point
 
-    point, converged, flat = evaluate(start), not len(start), np.zeros(len(start), dtype=bool)
+    point, converged = evaluate(start), not len(start)
+    curvature: Floats = np.eye(len(start))
     for _ in range(_ROUNDS if len(start) else 0):
         search = _Round(problem, point, axes, evaluate)
-        before, flat = point.value, search.flat
+        before, curvature = point.value, search.curvature
         point, converged = search.run(tolerance)
         if converged:
             break
@@ -79,7 +85,7 @@ def maximize(
             # Nothing more can be gained. That is success within 3% of a standard error of the top.
             converged = search.decrement * problem.count < 1e-3
             break
-    return Optimum(point.vector, point.value, converged, evaluations, flat)
+    return Optimum(point.vector, point.value, converged, evaluations, curvature)
 
 
 class _Round:
@@ -104,7 +110,7 @@ class _Round:
 
         stretch = self._stretch(origin.vector)
         curvature *= np.outer(stretch, stretch)
-        self.flat = np.diag(curvature) < 1e-16
+        self.curvature = curvature
         gradient = origin.gradient * stretch / problem.weight
         self._held = self._pressing(origin.vector, gradient)
         # An element is also held if the step that they make together would push it out.

@@ -7,7 +7,9 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from .._data.trend import Trend
-from .._types import Floats
+from .._types import Bools, Floats
+
+_RIDGE = 1e-10  # relative curvature below which rounding in the sums of terms would decide an error
 
 
 @dataclass(frozen=True)
@@ -61,7 +63,7 @@ def assemble(
     to_user = block_diag(np.eye(len(free)), trend.jacobian)
     from_user = block_diag(np.eye(len(free)), np.linalg.inv(trend.jacobian))
     draws = variability if variability.ndim == 3 else variability[None]
-    inverse = invert(sensitivity)
+    inverse = invert(sensitivity, _RIDGE)
     bread = to_user @ inverse
     sandwiches = bread @ draws @ bread.T
     covariance = sandwiches.mean(axis=0)
@@ -72,7 +74,7 @@ def assemble(
         spread = np.diagonal(sandwiches, axis1=1, axis2=2).std(axis=0, ddof=1) / np.sqrt(len(draws))
         halved = spread / np.maximum(2 * np.sqrt(np.diag(covariance)), 1e-300)
         error = dict(zip(names, halved.tolist(), strict=True))
-    lost = np.flatnonzero(np.abs(np.diag(inverse @ sensitivity) - 1) > 0.01)
+    lost = np.flatnonzero(unidentified(sensitivity))
     covariance[lost, lost] = np.inf
     if lost.size:
         notes = [*notes, f"The terms do not identify {', '.join(names[k] for k in lost)}."]
@@ -88,8 +90,13 @@ def assemble(
     )
 
 
-def invert(matrix: Floats) -> Floats:
+def unidentified(sensitivity: Floats) -> Bools:
+    """The parameters that can change, alone or together, with no change in the objective."""
+    return np.asarray(np.abs(np.diag(invert(sensitivity, _RIDGE) @ sensitivity) - 1) > 1e-4)
+
+
+def invert(matrix: Floats, tolerance: float = 1e-13) -> Floats:
     """A pseudoinverse that is blind to the units of the parameters."""
     size = np.sqrt(np.abs(np.diag(matrix)))
     scale = np.outer(*[np.where(size > 0, size, 1)] * 2)
-    return np.asarray(np.linalg.pinv(matrix / scale, rtol=1e-13) / scale)
+    return np.asarray(np.linalg.pinv(matrix / scale, rtol=tolerance) / scale)

@@ -52,7 +52,7 @@ class Design:
         return result
 
     def terms(self, every: int = 1) -> list[_core.Terms]:
-        """The terms in general form; or every so many of them, weighted to stand for all.
+        """The terms in general form; or one in `every` of them, weighted to stand for all.
 
         Empty if the objective is not a sum of terms.
         """
@@ -109,7 +109,7 @@ class TermDesign(Design):
         groups = self.likelihood.design
         if every == 1:
             return groups
-        return [thinned_terms(t.sites[::every], t.responses, len(t)) for t in groups]
+        return [thinned_terms(t.sites[one_in(every, len(t))], t.responses, len(t)) for t in groups]
 
     @cached_property
     def _term_work(self) -> float:
@@ -117,6 +117,14 @@ class TermDesign(Design):
         if any(map(is_dense, groups)):
             return math.inf
         return float(sum(len(t) * t.responses * t.size**2 for t in groups))
+
+
+def one_in(every: int, count: int) -> Ints | slice:
+    """One index from each run of `every`. A fixed stride could meet only one lag of a grid."""
+    if every == 1:
+        return slice(None)
+    tops = np.arange(0, count, every)
+    return tops + np.random.default_rng(0).integers(np.minimum(every, count - tops))
 
 
 def thinned_terms(sites: Ints, responses: int, total: float) -> _core.Terms:

@@ -11,7 +11,7 @@ from .._data.layout import Layout
 from .._data.sites import Sites
 from .._errors import check_choice
 from .._types import Ints
-from .base import LAG_CACHE_BYTES, Design, Method, Reach, thinned_terms
+from .base import LAG_CACHE_BYTES, Design, Method, Reach, one_in, thinned_terms
 from .pairwise import FEWER_PAIRS
 
 
@@ -30,8 +30,9 @@ class BiConditionalDesign(Design):
         for index in range(len(self.likelihood)):
             configuration = self.likelihood.configuration(index)
             blocks, links = configuration.blocks, configuration.links
-            sites = np.hstack([blocks[links.second[::every]], blocks[links.first[::every]]])
-            parts += [sites, np.roll(sites[links.weight[::every] == 2], 2, axis=1)]
+            kept = one_in(every, len(links))
+            sites = np.hstack([blocks[links.second[kept]], blocks[links.first[kept]]])
+            parts += [sites, np.roll(sites[links.weight[kept] == 2], 2, axis=1)]
         return [thinned_terms(np.concatenate(parts), 2, self.n_terms)]
 
     @property

@@ -9,7 +9,7 @@ from .._data.data import Data
 from .._data.layout import Layout
 from .._data.sites import Sites
 from .._errors import check_choice
-from .base import LAG_CACHE_BYTES, Design, Method, Reach
+from .base import LAG_CACHE_BYTES, Design, Method, Reach, one_in
 
 DEFAULT_NEIGHBORS = 10
 FEWER_PAIRS = "Use a shorter cutoff, or neighbours as in bl.BiConditional()"
@@ -31,8 +31,9 @@ class PairDesign(Design):
 
     def terms(self, every: int = 1) -> list[_core.Terms]:
         links = self.likelihood.links
-        sites = np.column_stack([links.first[::every], links.second[::every]])
-        weights = links.weight[::every] * (len(links) / len(sites))
+        kept = one_in(every, len(links))
+        sites = np.column_stack([links.first[kept], links.second[kept]])
+        weights = links.weight[kept] * (len(links) / len(sites))
         if self.kind == "conditional":
             return [_core.Terms(ordered, 1, weights / 2) for ordered in (sites, sites[:, ::-1])]
         marginal = self.kind == "marginal"
