@@ -184,3 +184,35 @@ def test_the_euclidean_likelihood_recovers_the_truth_with_errors_that_cover(meth
         )
     assert np.abs(np.mean(errors, axis=0)).max() < 0.5
     assert 0.88 <= np.mean(np.abs(errors) < 1.96) <= 0.99
+
+
+@pytest.fixture(scope="module")
+def islands():
+    far = np.arange(400) >= 200
+    coords = cases.noise(400).coords + 50 * far[:, None]
+    values = bl.simulate(coords, cases.TRUTH, seed=0) + 3 * far
+    return bl.Data(coords, values, covariates={"far": far})
+
+
+def test_empty_blocks_do_not_count_towards_the_euclidean_errors(islands):
+    fit = bl.fit(islands, bl.Exponential(nugget=0.1), bl.EuclideanLikelihood())
+    with pytest.raises(ValueError, match="lie in 2 of the 16 blocks, too few"):
+        fit.standard_errors()
+    assert "There are no standard errors" in fit.summary()
+    assert 0.1 < fit.standard_errors("stochastic")["far"] < 1
+
+
+def test_differences_do_not_identify_a_covariate_that_no_pair_spans(islands):
+    fit = bl.fit(islands, bl.Exponential(nugget=0.1), bl.Pairwise("difference"))
+    errors = fit.standard_errors()
+    assert [name for name in errors if errors[name] == np.inf] == ["far"]
+
+
+@pytest.mark.filterwarnings("ignore::blocklik.FitWarning")
+@pytest.mark.parametrize("method", [bl.Vecchia(), bl.Exact()], ids=repr)
+def test_nearly_singular_matrices_never_give_an_error_of_zero(method):
+    x, y = cases.noise(300).coords.T
+    data = bl.Data(np.column_stack([x, y]), np.sin(6 * x) * np.cos(5 * y))
+    assert all(
+        error > 0 for error in bl.fit(data, bl.Gaussian(), method).standard_errors().values()
+    )

@@ -33,6 +33,10 @@ class NoObservationsError(ValueError):
     """Every row was dropped, which is no fault in one partition of many."""
 
 
+class TooFewPartsError(ValueError):
+    """Too few windows or blocks hold the data to show the score's spread. The estimates stand."""
+
+
 def warn(message: str) -> None:
     """Issue a FitWarning that points at the caller's own line."""
     frame, level = sys._getframe(), 1

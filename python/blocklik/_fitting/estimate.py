@@ -105,7 +105,9 @@ def _check_estimable(problem: Problem) -> None:
     if trend.variance < 1e-60:
         raise ValueError("the values vary by less than 1e-30; rescale them")
     if "scale" in free and not problem.spacing.extent > 0:
-        raise ValueError("all the sites coincide, so the scale cannot be estimated; check coords")
+        raise ValueError(
+            "all the sites coincide, so the scale cannot be estimated; check coords, or fix it"
+        )
     if "time_scale" in free and not problem.spacing.duration > 0:
         raise ValueError("all the times are equal; leave time out and use a spatial model")
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._data.data import Data
-from .._errors import MemoryLimitError, check_choice, check_count
+from .._errors import MemoryLimitError, TooFewPartsError, check_choice, check_count
 from .._inference.bootstrap import bootstrap
 from .._inference.check import REFERENCE, Check, score_test
 from .._inference.godambe import ESTIMATORS, Options
@@ -127,7 +127,7 @@ class Fit:
         information, notes = None, []
         try:
             information = self.information(**options) if standard_errors else None
-        except MemoryLimitError as error:
+        except (MemoryLimitError, TooFewPartsError) as error:
             notes.append(f"There are no standard errors, because {error}")
         return Summary.of(self, information, level, notes)
 

@@ -77,7 +77,7 @@ def _describe(information: Information) -> str:
         return information.estimator
     text = f"Godambe sandwich, {information.estimator} variability"
     errors = information.standard_errors
-    shares = [error / errors[n] for n, error in information.monte_carlo_error.items() if errors[n]]
+    shares = [error / errors[n] for n, error in information.monte_carlo_error.items()]
     return f"{text} (Monte Carlo error up to {max(shares):.1%})" if shares else text
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import compress
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -67,17 +68,23 @@ def assemble(
     bread = to_user @ inverse
     sandwiches = bread @ draws @ bread.T
     covariance = sandwiches.mean(axis=0)
-    np.fill_diagonal(covariance, np.maximum(np.diag(covariance), 0))
+    lost = unidentified(sensitivity)
+    spoilt = ~lost & ~(np.diag(covariance) > 0)
+    np.fill_diagonal(covariance, np.where(lost | spoilt, np.inf, np.diag(covariance)))
+    reasons = {
+        "The terms do not identify {}.": lost,
+        "The matrices are too near singular to give the error of {}; add a nugget.": spoilt,
+    }
+    notes = [
+        *notes,
+        *(text.format(", ".join(compress(names, at))) for text, at in reasons.items() if at.any()),
+    ]
 
     error = {}
     if len(draws) > 1:
         spread = np.diagonal(sandwiches, axis1=1, axis2=2).std(axis=0, ddof=1) / np.sqrt(len(draws))
-        halved = spread / np.maximum(2 * np.sqrt(np.diag(covariance)), 1e-300)
+        halved = spread / (2 * np.sqrt(np.diag(covariance)))
         error = dict(zip(names, halved.tolist(), strict=True))
-    lost = np.flatnonzero(unidentified(sensitivity))
-    covariance[lost, lost] = np.inf
-    if lost.size:
-        notes = [*notes, f"The terms do not identify {', '.join(names[k] for k in lost)}."]
     return Information(
         names,
         from_user.T @ sensitivity @ from_user,

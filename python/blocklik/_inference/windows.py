@@ -8,7 +8,7 @@ import numpy as np
 from .. import _core
 from .._data.sites import Grid, Sites
 from .._data.spacing import Spacing, side_for_count
-from .._errors import check_positive
+from .._errors import TooFewPartsError, check_positive
 from .._models.base import Model
 from .._runtime import require_memory
 from .._types import Floats
@@ -63,7 +63,7 @@ class Windows:
         # The scores sum to 0 at the estimate, which shrinks a window's by its share of the data.
         share = weights @ weights / (weights.sum() * total)
         if share > 0.4:
-            raise ValueError("one window holds too much of the data; give a smaller window=")
+            raise TooFewPartsError("one window holds too much of the data; give a smaller window=")
         return np.asarray(scores.T @ scores * (total / weights.sum() / (1 - share)))
 
     def notes(self, model: Model) -> list[str]:

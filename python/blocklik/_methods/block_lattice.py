@@ -10,6 +10,7 @@ import numpy as np
 from .. import _core
 from .._data.sites import Sites
 from .._data.spacing import Spacing, side_for_count
+from .._errors import TooFewPartsError
 from .._models.base import Model
 from .._runtime import require_memory
 from .._types import Floats, Ints
@@ -107,10 +108,19 @@ class BlockLattice:
         """The variance of the sum of the blocks' scores (Morales-Oñate et al., 2020, eq. 9).
 
         The region holds fewer independent blocks than there are if they overlap. One is spent on
-        the estimate, at which the scores sum to 0.
+        the estimate, at which the scores sum to 0. Empty blocks, whose scores are 0 but for
+        rounding, do not count.
         """
+        sizes = np.abs(scores)
+        occupied = np.count_nonzero((sizes > _ROUNDING * sizes.max(axis=0)).any(axis=1))
         disjoint = math.prod(1 + (a.count - 1) * a.shift / a.length for a in self.axes)
-        return np.asarray(scores.T @ scores * (self.count / (disjoint - 1)))
+        disjoint *= occupied / self.count
+        if scores.size and (occupied <= scores.shape[1] or disjoint <= 1):
+            raise TooFewPartsError(
+                f"the pairs lie in {occupied} of the {self.count} blocks, too few for "
+                f"{scores.shape[1]} parameters; use smaller blocks, or variability='stochastic'"
+            )
+        return np.asarray(scores.T @ scores * (occupied / (disjoint - 1)))
 
     def notes(self, model: Model) -> list[str]:
         reach, duration = model.practical_range or 0, 3 * model.params.get("time_scale", 0)
