@@ -61,6 +61,30 @@ def test_levels_that_look_alike_get_a_warning(slip):
         read(COLUMNS | {"soil": [slip, *SOIL[1:]]}, covariates=["soil"])
 
 
+def test_a_frame_of_targets_is_read_by_name(library, tmp_path):
+    columns = COLUMNS | {"soil": SOIL, "day": np.arange(200) % 4}
+    data = read(library.DataFrame(columns), time="day", covariates="soil")
+    model = bl.DoubleExponential(nugget=0.3, variance=1, scale=0.15, time_scale=2)
+    bl.fit(data, model).save(tmp_path / "fit.blk")
+    fit, reordered = bl.load(tmp_path / "fit.blk"), dict(reversed(columns.items()))
+    for targets in reordered, library.DataFrame(reordered):
+        np.testing.assert_array_equal(fit.predict(targets).mean, fit.predict(data).mean)
+    assert not np.allclose(fit.predict(reordered, time=9).mean, fit.predict(data).mean)
+    del reordered["soil"]
+    with pytest.raises(ValueError, match=r"the data's columns \['soil'\]"):
+        fit.predict(reordered)
+    with pytest.raises(ValueError, match="lack the data's coordinate column 'y'"):
+        fit.predict(library.DataFrame(columns)[["x", "z"]])
+
+
+def test_a_frame_with_latitude_first_is_refused(library):
+    frame = library.DataFrame({"Lat": COLUMNS["y"], "Lon": COLUMNS["x"]})
+    with pytest.raises(ValueError, match="swapped"):
+        bl.Data(frame, DATA.values, metric="chordal")
+    with pytest.raises(ValueError, match="swapped"):
+        bl.krige(bl.Data(frame[["Lon", "Lat"]], DATA.values, metric="chordal"), cases.TRUTH, frame)
+
+
 def test_held_out_data_may_lack_levels():
     fit = bl.fit(read(COLUMNS | {"soil": SOIL}, covariates="soil"), bl.Exponential())
     held = bl.Data([[5, 5], [6, 6]], [0, 0], covariates={"soil": ["loam", "sand"]})
@@ -167,6 +191,14 @@ def test_xarray_in_and_out(dims, metric):
     xarray.testing.assert_allclose(found.mean.where(image.notnull()), image)
     assert found.std.dims == dims
     assert found.std[2, 4] == found.std.max() > 0.1
+
+
+def test_an_xarray_is_scored_by_its_labels():
+    xarray = pytest.importorskip("xarray")
+    axes = {"y": np.arange(5) / 5, "x": np.arange(5) / 5}
+    image = xarray.DataArray(np.random.default_rng(0).normal(size=(5, 5)), axes, ("y", "x"))
+    prediction = bl.krige(DATA, cases.TRUTH, image)
+    assert prediction.score(image[::-1].T) == prediction.score(image.values)
 
 
 def test_xarray_with_time():

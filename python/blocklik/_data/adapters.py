@@ -6,9 +6,7 @@ import numpy as np
 
 from .._types import Floats
 from .columns import to_floats
-from .sites import Grid
-
-_LONGITUDES, _LATITUDES = ("lon", "longitude"), ("lat", "latitude")
+from .sites import LATITUDES, LONGITUDES, Grid
 
 
 def frame_column(frame: Any, name: Any, argument: str) -> Any:
@@ -55,11 +53,11 @@ class LabelledGrid:
             raise ValueError(f"the array needs 1 to 3 axes and at most one time, not {array.dims}")
         names = [str(d).lower() for d in space]
         place = (
-            {"x": 0, "y": 1, "z": 2} | dict.fromkeys(_LONGITUDES, 0) | dict.fromkeys(_LATITUDES, 1)
+            {"x": 0, "y": 1, "z": 2} | dict.fromkeys(LONGITUDES, 0) | dict.fromkeys(LATITUDES, 1)
         )
         if set(names) <= set(place):
             space.sort(key=lambda d: place[str(d).lower()])
-        geographic = len(names) == 2 and set(names) <= {*_LONGITUDES, *_LATITUDES}
+        geographic = len(names) == 2 and set(names) <= {*LONGITUDES, *LATITUDES}
         self.metric = "great_circle" if geographic else "euclidean"
         self.array = array.transpose(*space, *times)
         steps = Grid([array.sizes[d] for d in space], spacing).spacing

@@ -3,6 +3,7 @@
 import datetime
 import math
 import numbers
+from collections.abc import Mapping
 from decimal import Decimal
 from typing import Any
 
@@ -23,6 +24,14 @@ def is_missing(item: object) -> bool:
 
 def is_frame(value: object) -> bool:
     return hasattr(value, "columns")
+
+
+def is_named(value: object) -> bool:
+    return isinstance(value, Mapping) or is_frame(value)
+
+
+def named_columns(table: Any) -> dict[str, Any]:
+    return {str(name): table[name] for name in (table.columns if is_frame(table) else table)}
 
 
 def to_array(value: Any, name: str) -> NDArray[Any]:

@@ -1,7 +1,7 @@
 """Named and categorical covariates as a numeric matrix."""
 
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +9,15 @@ import numpy as np
 
 from .._errors import warn
 from .._types import Floats
-from .columns import is_frame, is_missing, looks_numeric, to_array, to_floats, to_vector
+from .columns import (
+    is_missing,
+    is_named,
+    looks_numeric,
+    named_columns,
+    to_array,
+    to_floats,
+    to_vector,
+)
 
 
 @dataclass(frozen=True)
@@ -53,7 +61,7 @@ def describe(covariates: Any) -> tuple[Covariate, ...]:
 def encode(described: tuple[Covariate, ...], covariates: Any, length: int) -> Floats:
     """The (length, columns) matrix. Named columns are matched by name, others by position."""
     columns, names = _by_name(covariates), [covariate.name for covariate in described]
-    by_position = not _is_named(covariates)
+    by_position = not is_named(covariates)
     if by_position and len(columns) == len(names):
         columns = dict(zip(names, columns.values(), strict=True))
     if set(names) - set(columns) or (by_position and set(columns) - set(names)):
@@ -97,16 +105,11 @@ def _warn_of_lookalikes(covariate: Covariate) -> None:
             )
 
 
-def _is_named(covariates: Any) -> bool:
-    return isinstance(covariates, Mapping) or is_frame(covariates)
-
-
 def _by_name(covariates: Any) -> dict[str, Any]:
     if covariates is None:
         return {}
-    if _is_named(covariates):
-        names = covariates.columns if is_frame(covariates) else covariates
-        return {str(name): covariates[name] for name in names}
+    if is_named(covariates):
+        return named_columns(covariates)
     if getattr(covariates, "name", None) and len(covariates.shape) == 1:
         return {str(covariates.name): covariates}
     matrix = to_floats(covariates, "covariates")

@@ -33,6 +33,7 @@ class Data:
     _matrix: Floats
     _coding: tuple[Covariate, ...]
     _kept_rows: Ints | None
+    _headings: dict[str, str]  # the frame's columns, by `from_frame`'s coordinate or time argument
 
     def __init__(
         self,
@@ -125,7 +126,7 @@ class Data:
         times = None if time is None else frame_column(frame, time, "time")
         if times is not None and to_array(times, "time").dtype.kind not in "biufMm":
             to_times(times, time_unit, len(coords), f"column {time!r}")  # an error names the column
-        return cls(
+        data = cls(
             coords,
             frame_numbers(frame, value, "value"),
             time=times,
@@ -133,6 +134,8 @@ class Data:
             metric=metric or implied,
             **options,
         )
+        data._headings = {a: str(n) for a, n in (given | {"time": time}).items() if n is not None}
+        return data
 
     @classmethod
     def from_grid(
@@ -243,7 +246,7 @@ class Data:
     ) -> Self:
         self.sites, self.values = sites, frozen(values)
         self._matrix, self._coding = frozen(matrix), coding
-        self.n_dropped, self._kept_rows = 0, None
+        self.n_dropped, self._kept_rows, self._headings = 0, None, {}
         return self
 
     def _take(self, rows: Ints | Bools) -> "Data":

@@ -9,9 +9,10 @@ import numpy as np
 from .. import _core
 from .._errors import check_choice, check_count, check_positive, name_rows
 from .._types import Bools, Floats, Ints
-from .columns import to_datetime, to_floats, to_times
+from .columns import is_frame, to_datetime, to_floats, to_times
 
 EARTH_RADIUS = 6371.0088
+LONGITUDES, LATITUDES = ("lon", "longitude"), ("lat", "latitude")
 _METRICS = ("euclidean", "great_circle", "chordal")
 _MOST_SITES = 2**31 - 1
 
@@ -75,6 +76,8 @@ class Sites:
             hint = "; transpose it" if array.ndim == 2 and len(array) <= 3 else ""
             raise ValueError(f"coords must have 1, 2 or 3 columns, not shape {array.shape}{hint}")
         if metric != "euclidean":
+            if is_frame(coords) and str(coords.columns[0]).lower() in LATITUDES:
+                raise ValueError("coords' columns are swapped: the order is (longitude, latitude)")
             _check_longitude_latitude(array)
         elif np.any(np.isfinite(array) & ((array > 1e100) | (array < -1e100))):
             raise ValueError("coords exceed 1e100; remove the fill values or use larger units")

@@ -55,6 +55,7 @@ def save(fit: Fit, path: str | os.PathLike[str]) -> None:
         "coding": [[covariate.name, covariate.levels] for covariate in data._coding],
         "n_dropped": data.n_dropped,
         "kept_rows": data._kept_rows,
+        "headings": data._headings,
         "model": fit._specified,
         "method": fit.method,
         "mean": fit.mean,
@@ -121,6 +122,7 @@ def _restore(saved: dict[str, Any]) -> Fit:
     coding = tuple(Covariate(name, levels and tuple(levels)) for name, levels in saved["coding"])
     data = checked._set(sites, checked.values, checked._matrix, coding)
     data.n_dropped, data._kept_rows = saved["n_dropped"], saved["kept_rows"]
+    data._headings = dict(saved.get("headings", {}))
     return Fit(data, saved["model"], saved["method"], saved["mean"], Estimate(**saved["estimate"]))
 
 

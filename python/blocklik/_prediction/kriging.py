@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._data.adapters import is_labelled
 from .._data.columns import to_floats
 from .._data.data import Data
 from .._errors import check_type
@@ -41,6 +42,8 @@ class Prediction:
 
     def score(self, observed: Any, level: float = 0.95) -> Scores:
         """The scores against held-out values: on a grid, an image or its `Data`'s `values`."""
+        if is_labelled(observed) and is_labelled(self.mean):
+            observed = observed.reindex_like(self.mean).transpose(*self.mean.dims)
         observed = to_floats(observed, "observed")
         if isinstance(self.mean, np.ndarray):
             present = ~np.isnan(self.mean)  # A grid's gaps are not predicted.
@@ -66,7 +69,8 @@ def krige(
     """Predict at new places, with a fully specified model.
 
     Args:
-        coords: an array, `Sites`, `Grid`, `Data`, GeoDataFrame or `xarray.DataArray`.
+        coords: an array, `Sites`, `Grid`, `Data`, GeoDataFrame or `xarray.DataArray`; or a frame
+            with the coordinate, time and covariate columns that `Data.from_frame` read.
         time, covariates: the targets', if the data have them.
         mean: a known constant, for simple kriging; None estimates the intercept and the covariates'
             coefficients by generalised least squares.

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 
 from .._data import covariates as covariate_coding
-from .._data.adapters import LabelledGrid, geo_coords, is_geo, is_labelled
-from .._data.columns import to_floats
+from .._data.adapters import LabelledGrid, frame_numbers, geo_coords, is_geo, is_labelled
+from .._data.columns import is_frame, is_named, named_columns, to_floats
 from .._data.data import Data
 from .._data.sites import Grid, Sites, refuse_gaps
 from .._types import Floats, Ints
 
 
 class Targets:
-    """An array, `Sites`, `Grid`, `Data`, GeoDataFrame or xarray grid, with times and covariates.
+    """An array, `Sites`, `Grid`, `Data`, frame or xarray grid, with times and covariates.
 
     Plain coordinates and grids are read in the data's metric.
     """
@@ -27,6 +27,8 @@ class Targets:
             if covariates is None and coords._coding:
                 covariates = covariate_coding.decode(coords._coding, coords._matrix)
             coords = coords.sites
+        if is_named(coords):
+            coords, time, covariates = _by_heading(data, coords, time, covariates)
         if is_labelled(coords):
             self._labelled = labelled = LabelledGrid(coords)
             regular = labelled.regular()
@@ -65,9 +67,10 @@ class Targets:
             if (implied == "euclidean") != (kind.metric == "euclidean"):
                 raise ValueError("the targets' CRS is not of the data's kind; use .to_crs first")
         if not isinstance(coords, Sites):
-            array = to_floats(coords, "coords")
-            array = array[None] if array.shape == (kind.dimension,) else array
-            coords = Sites(array, metric=kind.metric, radius=kind.radius)
+            if not is_frame(coords):
+                array = to_floats(coords, "coords")
+                coords = array[None] if array.shape == (kind.dimension,) else array
+            coords = Sites(coords, metric=kind.metric, radius=kind.radius)
         elif coords.metric not in ("euclidean", kind.metric):
             raise ValueError(
                 f"the targets' metric is {coords.metric!r}, but the data's is {kind.metric!r}"
@@ -97,3 +100,26 @@ class Targets:
             raise ValueError("the data have times, so give the targets' as time=")
         refuse_gaps("time", ~np.isfinite(times), "remove those targets")
         return times
+
+
+def _by_heading(data: Data, table: Any, time: Any, covariates: Any) -> tuple[Any, Any, Any]:
+    """The coordinates, times and covariates in a table whose columns are named as the data's were.
+
+    A frame with none of the coordinates' names is itself taken for them.
+    """
+    columns, headings = named_columns(table), dict(data._headings)
+    if (name := headings.pop("time", None)) in columns and time is None:
+        time = columns[name]
+    if covariates is None:
+        covariates = columns
+    names = list(headings.values())
+    if is_frame(table) and not any(name in columns for name in names):
+        return table, time, covariates
+    if not names:
+        raise TypeError("the data's coordinates have no column names; give the targets as an array")
+    if absent := [name for name in names if name not in columns]:
+        raise ValueError(f"the targets lack the data's coordinate column {absent[0]!r}; add it")
+    coords = [frame_numbers(columns, name, "coords") for name in names]
+    if len({column.shape for column in coords}) > 1:
+        raise ValueError(f"the targets' columns {names} differ in length; give one row for each")
+    return np.column_stack(coords), time, covariates
