@@ -201,6 +201,52 @@ def test_an_xarray_is_scored_by_its_labels():
     assert prediction.score(image[::-1].T) == prediction.score(image.values)
 
 
+def test_covariates_follow_the_cells_of_an_image():
+    xarray = pytest.importorskip("xarray")
+    axes = {"y": [3.0, 2, 1, 0], "x": [0.0, 1, 2]}
+    image = xarray.DataArray(np.arange(12.0).reshape(4, 3), axes, ("y", "x"))
+    for same in image[::-1].T, image.values, image.values.ravel():
+        data = bl.Data.from_grid(image, covariates={"c": same})
+        np.testing.assert_array_equal(data.covariates[:, 0], data.values)
+    with pytest.raises(ValueError, match="covariate 'c' is not on the array's axes"):
+        bl.Data.from_grid(image, covariates={"c": image.assign_coords(x=image.x + 0.5)})
+    for array in image, image.values:
+        with pytest.raises(ValueError, match=r"covariate 'c' has shape \(3, 4\)"):
+            bl.Data.from_grid(array, covariates={"c": image.values.T})
+
+
+@pytest.mark.parametrize("dims, shape", [(("station",), (6,)), (("y", "x"), (3, 2))])
+def test_longitude_and_latitude_may_lie_over_other_axes(dims, shape):
+    xarray = pytest.importorskip("xarray")
+    lon, lat = (column.reshape(shape) for column in DATA.coords[:6].T)
+    coords = {"time": [0, 5], "lon": (dims, lon), "lat": (dims, lat)}
+    array = xarray.DataArray([lon + 2 * lat, lon + 2 * lat + 5], coords, ("time", *dims))
+    data = bl.Data.from_grid(array)
+    assert data.metric == "great_circle"
+    np.testing.assert_allclose(data.values, data.coords @ [1, 2] + data.time)
+    model = bl.DoubleExponential(variance=1, scale=50, time_scale=1)
+    xarray.testing.assert_allclose(bl.krige(data, model, array).mean, array)
+    with pytest.raises(ValueError, match="axis 'depth' beside longitude"):
+        bl.Data.from_grid(array.expand_dims(depth=[0, 10]))
+
+
+def test_a_table_of_stations_brings_its_dates():
+    pandas = pytest.importorskip("pandas")
+    table = pandas.DataFrame(np.eye(2), pandas.to_datetime(["1970-01-02", "1970-01-09"]))
+    assert bl.Data.from_stations(DATA.coords[:2], table).time.tolist() == [1, 1, 8, 8]
+
+
+def test_targets_in_another_projection_are_refused(tmp_path):
+    geopandas = pytest.importorskip("geopandas")
+    points = geopandas.points_from_xy(*DATA.coords.T)
+    frame = geopandas.GeoDataFrame({"z": DATA.values}, geometry=points, crs=32632)
+    bl.fit(bl.Data.from_frame(frame, value="z"), cases.TRUTH).save(tmp_path / "fit.blk")
+    fit = bl.load(tmp_path / "fit.blk")
+    np.testing.assert_array_equal(fit.predict(frame).mean, fit.predict(DATA.coords).mean)
+    with pytest.raises(ValueError, match=r"to_crs\('EPSG:32632'\)"):
+        fit.predict(frame.to_crs(3857))
+
+
 def test_xarray_with_time():
     xarray = pytest.importorskip("xarray")
     axes = {

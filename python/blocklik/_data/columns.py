@@ -72,6 +72,14 @@ def to_vector(value: Any, name: str, length: int) -> Floats:
     return _one_per_site(to_floats(value, name), name, length)
 
 
+def to_cells(value: Any, name: str, shape: tuple[int, ...]) -> NDArray[Any]:
+    """Flattens an array that has a grid's shape, or is flat already."""
+    array = to_array(value, name)
+    if array.shape not in (shape, (math.prod(shape),)):
+        raise ValueError(f"{name} has shape {array.shape}; give it the grid's, {shape}")
+    return array.ravel()
+
+
 def to_times(
     value: Any, unit: str | None, length: int, name: str = "time"
 ) -> tuple[Floats, str | None, bool]:

@@ -8,10 +8,11 @@ import numpy as np
 from .._errors import NoObservationsError, check_choice
 from .._types import Bools, Floats, Ints
 from . import covariates as covariate_coding
-from .adapters import LabelledGrid, frame_column, frame_numbers, geo_coords, is_geo, is_labelled
-from .columns import to_array, to_floats, to_times, to_vector
+from .adapters import frame_column, frame_dates, frame_numbers, geo_coords, is_geo
+from .columns import to_array, to_cells, to_floats, to_times, to_vector
 from .covariates import Covariate
 from .distributed import DistributedData, is_distributed
+from .labelled import LabelledGrid, is_labelled
 from .sites import EARTH_RADIUS, Grid, Sites, frozen, refuse_gaps
 
 
@@ -34,6 +35,7 @@ class Data:
     _coding: tuple[Covariate, ...]
     _kept_rows: Ints | None
     _headings: dict[str, str]  # the frame's columns, by `from_frame`'s coordinate or time argument
+    _crs: str | None
 
     def __init__(
         self,
@@ -116,8 +118,10 @@ class Data:
             for name in used:
                 frame_column(frame, name, "name")
             return DistributedData(frame[list(dict.fromkeys(used))], reading)  # type: ignore[return-value]
+        crs = None
         if not given and is_geo(frame):
             coords, implied = geo_coords(frame)
+            crs = frame.crs and frame.crs.to_string()
         elif list(given) in (["x"], ["x", "y"], ["x", "y", "z"], ["lon", "lat"]):
             coords = np.column_stack([frame_numbers(frame, n, a) for a, n in given.items()])
             implied = "great_circle" if "lon" in given else "euclidean"
@@ -135,6 +139,7 @@ class Data:
             **options,
         )
         data._headings = {a: str(n) for a, n in (given | {"time": time}).items() if n is not None}
+        data._crs = crs
         return data
 
     @classmethod
@@ -150,12 +155,13 @@ class Data:
         """Read an array, in which axis k is coordinate k and NaN cells are gaps.
 
         An `xarray.DataArray` brings its own coordinates. Its axes are put in the order (x, y, z),
-        `lon` and `lat` select the sphere, and a `time` axis is time. `covariates` maps names to
-        arrays of the same shape.
+        and a `time` axis is time. `lon` and `lat` select the sphere; they may be axes, or lie over
+        stations or a curvilinear grid. `covariates` maps names to arrays of the same shape.
         """
+        columns = [(name, c, f"covariate {name!r}") for name, c in (covariates or {}).items()]
         if not is_labelled(array):
             values = to_floats(array, "array")
-            flat = {name: np.ravel(column) for name, column in (covariates or {}).items()}
+            flat = {name: to_cells(c, label, values.shape) for name, c, label in columns}
             grid = Grid(values.shape, spacing)
             return cls(grid, values, covariates=flat, metric=metric or "euclidean", missing="drop")
         labelled = LabelledGrid(array, spacing)
@@ -165,7 +171,7 @@ class Data:
             coords,
             labelled.array.values.ravel(),
             time=time,
-            covariates={name: labelled.flatten(c) for name, c in (covariates or {}).items()},
+            covariates={name: labelled.flatten(c, label) for name, c, label in columns},
             metric=labelled.metric,
             missing="drop",
             time_unit=time_unit,
@@ -182,7 +188,11 @@ class Data:
         radius: float = EARTH_RADIUS,
         time_unit: str | None = None,
     ) -> Self:
-        """Read a (times, stations) array; NaN cells are gaps. `time` defaults to 0, 1, ..."""
+        """Read a (times, stations) array; NaN cells are gaps.
+
+        `time` defaults to a frame's index, if that is datetimes, and else to 0, 1, ...
+        """
+        time = frame_dates(values) if time is None else time
         stations, table = Sites(coords, metric=metric, radius=radius), to_floats(values, "values")
         times = np.arange(len(table)) if time is None else to_array(time, "time")
         if table.shape != (times.size, len(stations)):
@@ -246,7 +256,8 @@ class Data:
     ) -> Self:
         self.sites, self.values = sites, frozen(values)
         self._matrix, self._coding = frozen(matrix), coding
-        self.n_dropped, self._kept_rows, self._headings = 0, None, {}
+        self.n_dropped, self._kept_rows = 0, None
+        self._headings, self._crs = {}, None
         return self
 
     def _take(self, rows: Ints | Bools) -> "Data":

@@ -56,6 +56,7 @@ def save(fit: Fit, path: str | os.PathLike[str]) -> None:
         "n_dropped": data.n_dropped,
         "kept_rows": data._kept_rows,
         "headings": data._headings,
+        "crs": data._crs,
         "model": fit._specified,
         "method": fit.method,
         "mean": fit.mean,
@@ -122,7 +123,7 @@ def _restore(saved: dict[str, Any]) -> Fit:
     coding = tuple(Covariate(name, levels and tuple(levels)) for name, levels in saved["coding"])
     data = checked._set(sites, checked.values, checked._matrix, coding)
     data.n_dropped, data._kept_rows = saved["n_dropped"], saved["kept_rows"]
-    data._headings = dict(saved.get("headings", {}))
+    data._headings, data._crs = dict(saved.get("headings", {})), saved.get("crs")
     return Fit(data, saved["model"], saved["method"], saved["mean"], Estimate(**saved["estimate"]))
 
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .._data.adapters import is_labelled
 from .._data.columns import to_floats
 from .._data.data import Data
+from .._data.labelled import aligned, is_labelled
 from .._errors import check_type
 from .._inference.intervals import normal_quantile
 from .._models.base import Model
@@ -43,7 +43,7 @@ class Prediction:
     def score(self, observed: Any, level: float = 0.95) -> Scores:
         """The scores against held-out values: on a grid, an image or its `Data`'s `values`."""
         if is_labelled(observed) and is_labelled(self.mean):
-            observed = observed.reindex_like(self.mean).transpose(*self.mean.dims)
+            observed = aligned(observed, self.mean, "observed")
         observed = to_floats(observed, "observed")
         if isinstance(self.mean, np.ndarray):
             present = ~np.isnan(self.mean)  # A grid's gaps are not predicted.

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from .._data import covariates as covariate_coding
-from .._data.adapters import LabelledGrid, frame_numbers, geo_coords, is_geo, is_labelled
+from .._data.adapters import frame_numbers, geo_coords, is_geo
 from .._data.columns import is_frame, is_named, named_columns, to_floats
 from .._data.data import Data
+from .._data.labelled import LabelledGrid, is_labelled
 from .._data.sites import Grid, Sites, refuse_gaps
 from .._types import Floats, Ints
 
@@ -22,7 +23,7 @@ class Targets:
     def __init__(
         self, data: Data, coords: Any, time: Any, covariates: Any, with_trend: bool
     ) -> None:
-        self._kind, self._labelled = data.sites, None
+        self._kind, self._crs, self._labelled = data.sites, data._crs, None
         if isinstance(coords, Data):
             if covariates is None and coords._coding:
                 covariates = covariate_coding.decode(coords._coding, coords._matrix)
@@ -35,7 +36,10 @@ class Targets:
             coords, own_time = (regular, None) if regular else labelled.expanded()
             time = own_time if time is None else time
             if isinstance(covariates, Mapping):
-                covariates = {name: labelled.flatten(c) for name, c in covariates.items()}
+                covariates = {
+                    name: labelled.flatten(c, f"covariate {name!r}")
+                    for name, c in covariates.items()
+                }
         self._sites = self._read_places(coords)
         if isinstance(self._sites, Grid) and isinstance(covariates, Mapping):
             covariates = {name: self._sites._at_cells(c) for name, c in covariates.items()}
@@ -63,6 +67,8 @@ class Targets:
     def _read_places(self, coords: Any) -> Sites:
         kind = self._kind
         if is_geo(coords):
+            if self._crs and coords.crs and not coords.crs.equals(self._crs):
+                raise ValueError(f"the targets' CRS is not the data's; use .to_crs({self._crs!r})")
             coords, implied = geo_coords(coords)
             if (implied == "euclidean") != (kind.metric == "euclidean"):
                 raise ValueError("the targets' CRS is not of the data's kind; use .to_crs first")
