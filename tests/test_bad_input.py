@@ -56,6 +56,8 @@ def fitting(data, method=None, **options):
             "swapped",
         ),
         (lambda: bl.Data(Z, Z, metric="great_circle"), ValueError, "longitude, latitude"),
+        (lambda: bl.Data(bl.Sites(XY, metric="chordal"), Z, radius=1), ValueError, "give it the"),
+        (lambda: bl.Data.from_grid(XY, metric="chordal"), ValueError, "a Grid is plane"),
         (lambda: bl.Grid((0, 3)), ValueError, "shape must be at least 1"),
         (lambda: bl.Grid((3, 3), 0), ValueError, "spacing"),
         (fitting(bl.Data(XY, np.full(61, 0.1))), ValueError, "constant"),

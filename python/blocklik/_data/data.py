@@ -51,8 +51,11 @@ class Data:
     ) -> None:
         check_choice("missing", missing, ("raise", "drop"))
         if isinstance(coords, Sites):
-            if time is not None or metric not in ("euclidean", coords.metric):
-                raise ValueError("coords is a Sites, so give time and metric to it, not to Data")
+            other_metric = metric not in ("euclidean", coords.metric)
+            if other_metric and isinstance(coords, Grid):
+                raise ValueError("a Grid is plane; for the sphere, give an xarray with lon and lat")
+            if other_metric or time is not None or radius not in (EARTH_RADIUS, coords.radius):
+                raise ValueError("coords is a Sites, so give it the time, metric and radius")
             sites = coords
             if isinstance(sites, Grid):
                 values = sites._at_cells(values)
