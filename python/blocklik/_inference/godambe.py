@@ -63,9 +63,9 @@ def godambe(
     forms = design.forms(score.covariance, score.slots)
     x = score.design_matrix()
     weights = forms.times(forms.parameters, x)  # The mean's score is weights' r.
-    # Of a covariate that no difference holds, only rounding is left.
-    weights[:, np.abs(weights).max(axis=0) < 1e-12 * forms.values[:, -1].max()] = 0
-    weights[:, : score.sums_residuals] = 1
+    if score.sums_residuals:  # Of a covariate that no difference holds, only rounding is left.
+        weights[:, np.abs(weights).max(axis=0) < 1e-12 * forms.values[:, -1].max()] = 0
+        weights[:, 0] = 1
     of_covariance = forms.sensitivity(score.layout.points, score.covariance, score.slots)
     sensitivity = block_diag(of_covariance, weights.T @ x)
     work = len(score.layout) * len(forms.columns) * forms.parameters
