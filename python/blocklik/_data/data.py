@@ -161,10 +161,10 @@ class Data:
         and a `time` axis is time. `lon` and `lat` select the sphere; they may be axes, or lie over
         stations or a curvilinear grid. `covariates` maps names to arrays of the same shape.
         """
-        columns = [(name, c, f"covariate {name!r}") for name, c in (covariates or {}).items()]
+        covariates = covariates or {}
         if not is_labelled(array):
             values = to_floats(array, "array")
-            flat = {name: to_cells(c, label, values.shape) for name, c, label in columns}
+            flat = {n: to_cells(c, f"covariate {n!r}", values.shape) for n, c in covariates.items()}
             grid = Grid(values.shape, spacing)
             return cls(grid, values, covariates=flat, metric=metric or "euclidean", missing="drop")
         labelled = LabelledGrid(array, spacing)
@@ -174,7 +174,7 @@ class Data:
             coords,
             labelled.array.values.ravel(),
             time=time,
-            covariates={name: labelled.flatten(c, label) for name, c, label in columns},
+            covariates=labelled.at_cells(covariates),
             metric=labelled.metric,
             missing="drop",
             time_unit=time_unit,

@@ -36,10 +36,7 @@ class Targets:
             coords, own_time = (regular, None) if regular else labelled.expanded()
             time = own_time if time is None else time
             if isinstance(covariates, Mapping):
-                covariates = {
-                    name: labelled.flatten(c, f"covariate {name!r}")
-                    for name, c in covariates.items()
-                }
+                covariates = labelled.at_cells(covariates)
         self._sites = self._read_places(coords)
         if isinstance(self._sites, Grid) and isinstance(covariates, Mapping):
             covariates = {name: self._sites._at_cells(c) for name, c in covariates.items()}
