@@ -22,3 +22,10 @@ add_example_test(find_package -DCMAKE_PREFIX_PATH=${prefix})
 set_tests_properties(find_package PROPERTIES FIXTURES_REQUIRED installed)
 add_example_test(add_subdirectory_without_openmp
   -DBLOCKLIK_SOURCE_DIR=${PROJECT_SOURCE_DIR} -DBLOCKLIK_OPENMP=OFF)
+
+foreach(program names example)
+  add_executable(released_${program} ../released/${program}.cpp)
+  blocklik_program(released_${program} baseline)
+  target_compile_options(released_${program} PRIVATE -O0)
+  add_test(NAME released_${program} COMMAND released_${program})
+endforeach()
