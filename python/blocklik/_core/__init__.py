@@ -1,12 +1,12 @@
-"""The compiled core, at the best SIMD level that this processor runs. See `_core.pyi`."""
+"""The compiled core, at the best SIMD level that this processor runs. The stubs list it."""
 
 import importlib
 import importlib.util
 import os
 
-from . import _cpu
+from .. import _cpu
 
-available = [x for x in _cpu.levels() if importlib.util.find_spec(f"{__package__}._core_{x}")]
+available = [x for x in _cpu.levels() if importlib.util.find_spec(f"blocklik._core_{x}")]
 if not available:
     raise ImportError("blocklik was built for no SIMD level that this processor runs; reinstall it")
 
@@ -17,7 +17,7 @@ if simd not in available:
         f"unset it or choose from {', '.join(available)}"
     )
 
-_module = importlib.import_module(f"{__package__}._core_{simd}")
+_module = importlib.import_module(f"blocklik._core_{simd}")
 globals().update({name: item for name, item in vars(_module).items() if not name.startswith("_")})
 
 if hasattr(os, "register_at_fork"):

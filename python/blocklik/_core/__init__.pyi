@@ -1,0 +1,18 @@
+from .covariance import *
+from .design import *
+from .geometry import *
+from .inference import *
+from .likelihood import *
+from .prediction import *
+
+available: list[str]
+simd: str
+lanes: int
+openmp: bool
+compiler: str
+eigen_version: str
+largest_lane_term: int
+panel: int
+
+def default_threads() -> int: ...
+def swap_threads(threads: int, /) -> int: ...

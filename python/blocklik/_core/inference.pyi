@@ -1,0 +1,28 @@
+from collections.abc import Sequence
+
+from .._types import Floats, Ints
+from .covariance import Covariance
+from .design import Terms
+from .geometry import Points
+
+def sensitivity(
+    points: Points, terms: Terms, covariance: Covariance, residuals: Floats, covariates: Floats, /
+) -> Floats: ...
+def term_scores(
+    points: Points, terms: Terms, covariance: Covariance, residuals: Floats, covariates: Floats, /
+) -> Floats: ...
+def score_forms(
+    points: Points, design: Sequence[Terms], covariance: Covariance, parameters: Sequence[int], /
+) -> tuple[Ints, Ints, Floats]: ...
+def multiply_form(
+    starts: Ints, columns: Ints, values: Floats, which: int, x: Floats, /
+) -> Floats: ...
+def exact_variability(
+    points: Points,
+    covariance: Covariance,
+    starts: Ints,
+    columns: Ints,
+    values: Floats,
+    count: int,
+    /,
+) -> Floats: ...
