@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 import blocklik as bl
-from blocklik._fitting.optimize import maximize
-from blocklik._fitting.problem import LocalProblem
-from blocklik._fitting.start import search_axes
+from blocklik._estimation.optimize import maximize
+from blocklik._estimation.start import search_axes
+from blocklik._objective.problem import LocalProblem
 
 OUTPUT = Path(__file__).resolve().parents[1] / "build" / "results"
 

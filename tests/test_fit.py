@@ -5,7 +5,7 @@ from scipy.optimize import minimize
 import blocklik as bl
 import cases
 import dense
-from blocklik._fitting import optimize
+from blocklik._estimation import optimize
 
 every_method = pytest.mark.parametrize("method", cases.fit_methods(), ids=cases.method_name)
 

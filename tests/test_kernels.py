@@ -6,7 +6,7 @@ import pytest
 import blocklik as bl
 import cases
 import dense
-from blocklik._methods import bi_conditional, pairwise
+from blocklik._designs import bi_conditional, pairwise
 
 MODELS = cases.SPATIAL_MODELS + cases.SPACE_TIME_MODELS
 METHODS = list(cases.reference_methods(cases.noise().sites))

@@ -7,7 +7,7 @@ import pytest
 
 import blocklik as bl
 import cases
-from blocklik._fitting.problem import LocalProblem
+from blocklik._objective.problem import LocalProblem
 
 pyopencl = pytest.importorskip("pyopencl")
 try:
@@ -17,7 +17,7 @@ except (pyopencl.Error, RuntimeError):
         raise
     pytest.skip("there is no OpenCL device", allow_module_level=True)
 
-from blocklik._backends.opencl import OpenCLProblem  # noqa: E402
+from blocklik._objective.opencl import OpenCLProblem  # noqa: E402
 
 CLOSED_FORMS = [cases.SPATIAL_MODELS[k] for k in (0, 2, 4, 5, *range(7, 15))]
 CLOSED_FORMS += [cases.SPACE_TIME_MODELS[k] for k in (0, 2, 3, 4, 6)]

@@ -14,7 +14,7 @@ import pytest
 
 import blocklik as bl
 import cases
-from blocklik._runtime import interruptibly
+from blocklik._support.runtime import interruptibly
 
 INFO = bl.build_info()
 

@@ -1,37 +1,10 @@
 """Composite likelihood for large spatial and space-time Gaussian data."""
 
 from . import datasets
-from ._data.data import Data
-from ._data.distributed import DistributedData
-from ._data.sites import Grid, Sites
-from ._errors import FitWarning, MemoryLimitError, NotPositiveDefiniteError
-from ._fitting.fit import fit
-from ._fitting.objective import Objective, log_likelihood
-from ._fitting.result import Fit
-from ._fitting.storage import load
-from ._inference.check import Check
-from ._inference.hypotheses import (
-    HypothesisTest,
-    Ranked,
-    Ranking,
-    compare,
-    likelihood_ratio_test,
-    wald_test,
-)
-from ._inference.planning import information, relative_efficiency
-from ._inference.result import Information
-from ._inference.selection import Selection, select_cutoff
-from ._methods.base import Method
-from ._methods.bi_conditional import BiConditional
-from ._methods.blocks import BlockPairs, Blocks, Vecchia
-from ._methods.euclidean import EuclideanLikelihood
-from ._methods.exact import Exact, Tapered
-from ._methods.least_squares import VariogramLeastSquares
-from ._methods.pairwise import Pairwise
-from ._models.base import Model
-from ._models.custom import CustomCorrelation
-from ._models.space_time import DoubleExponential, Gneiting, Product, SpaceTimeWendland
-from ._models.spatial import (
+from ._covariance.base import Model
+from ._covariance.custom import CustomCorrelation
+from ._covariance.space_time import DoubleExponential, Gneiting, Product, SpaceTimeWendland
+from ._covariance.spatial import (
     Cauchy,
     Exponential,
     Gaussian,
@@ -43,18 +16,45 @@ from ._models.spatial import (
     Wave,
     Wendland,
 )
+from ._designs.base import Method
+from ._designs.bi_conditional import BiConditional
+from ._designs.blocks import BlockPairs, Blocks, Vecchia
+from ._designs.euclidean import EuclideanLikelihood
+from ._designs.exact import Exact, Tapered
+from ._designs.least_squares import VariogramLeastSquares
+from ._designs.pairwise import Pairwise
+from ._front.fit import fit
+from ._front.hypotheses import (
+    HypothesisTest,
+    Ranked,
+    Ranking,
+    compare,
+    likelihood_ratio_test,
+    wald_test,
+)
+from ._front.objective import Objective, log_likelihood
+from ._front.result import Fit
+from ._front.selection import Selection, select_cutoff
+from ._front.storage import load
+from ._front.variogram import Variogram, variogram
+from ._inference.check import Check
+from ._inference.planning import information, relative_efficiency
+from ._inference.result import Information
 from ._prediction.kriging import Prediction, krige
 from ._prediction.scores import Scores, score
 from ._prediction.simulation import simulate, simulate_conditional
 from ._prediction.validation import CrossValidation, cross_validate
-from ._runtime import __version__ as __version__
-from ._runtime import build_info, memory_limit, set_memory_limit, use_threads
+from ._readers.data import Data
+from ._readers.distributed import DistributedData
+from ._readers.sites import Grid, Sites
 from ._sample_size.estimate import SampleSize, effective_sample_size
 from ._sample_size.sar import SAR
 from ._sample_size.sar_fit import SARFit, fit_sar
 from ._sample_size.structures import AR1, Intraclass
 from ._sample_size.subsample import subsample
-from ._variogram import Variogram, variogram
+from ._support.errors import FitWarning, MemoryLimitError, NotPositiveDefiniteError
+from ._support.runtime import __version__ as __version__
+from ._support.runtime import build_info, memory_limit, set_memory_limit, use_threads
 
 __all__ = [
     "AR1",

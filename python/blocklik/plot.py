@@ -8,13 +8,13 @@ from typing import Any as _Any
 import numpy as _np
 from scipy.special import ndtri as _ndtri
 
-from . import _variogram
-from ._data.data import Data as _Data
-from ._data.data import as_sites as _as_sites
-from ._data.sites import Grid as _Grid
-from ._data.sites import Sites as _Sites
-from ._errors import check_type as _check_type
-from ._types import Floats as _Floats
+from ._front import variogram as _variogram
+from ._readers.data import Data as _Data
+from ._readers.data import as_sites as _as_sites
+from ._readers.sites import Grid as _Grid
+from ._readers.sites import Sites as _Sites
+from ._support.errors import check_type as _check_type
+from ._support.types import Floats as _Floats
 
 try:
     import matplotlib.pyplot as _plt

@@ -2,7 +2,7 @@ from collections.abc import Sequence
 
 from numpy.typing import ArrayLike
 
-from .._types import Floats, Ints
+from .._support.types import Floats, Ints
 from .geometry import Points
 
 class Links:

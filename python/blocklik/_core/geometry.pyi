@@ -1,6 +1,6 @@
 from numpy.typing import ArrayLike
 
-from .._types import Floats, Ints
+from .._support.types import Floats, Ints
 
 class Points:
     dimension: int

@@ -1,6 +1,6 @@
 from collections.abc import Sequence
 
-from .._types import Floats, Ints
+from .._support.types import Floats, Ints
 from .covariance import Covariance
 from .design import Terms
 from .geometry import Points

@@ -1,6 +1,6 @@
 from collections.abc import Sequence
 
-from .._types import Floats
+from .._support.types import Floats
 from .covariance import Correlation, Covariance, LagLayout
 from .design import Configuration, Links, Terms
 from .geometry import Points

@@ -1,4 +1,4 @@
-from .._types import Floats, Ints
+from .._support.types import Floats, Ints
 from .covariance import Covariance
 from .geometry import Points
 

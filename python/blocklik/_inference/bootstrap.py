@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from .._errors import check_count
-from .._fitting.optimize import maximize
-from .._fitting.problem import LocalProblem
-from .._fitting.start import search_axes
-from .._models.base import Model
+from .._covariance.base import Model
+from .._estimation.optimize import maximize
+from .._estimation.start import search_axes
+from .._objective.problem import LocalProblem
 from .._prediction.samplers import sampler
-from .._progress import Progress
+from .._support.errors import check_count
+from .._support.progress import Progress
 from .godambe import Options
 from .result import Information, assemble
 

@@ -7,11 +7,11 @@ import numpy as np
 from scipy.linalg import eigh
 from scipy.special import chdtrc
 
-from .._fitting.problem import LocalProblem
-from .._methods.base import Method
-from .._methods.blocks import Vecchia
-from .._models.base import Model
-from .._types import Floats
+from .._covariance.base import Model
+from .._designs.base import Method
+from .._designs.blocks import Vecchia
+from .._objective.problem import LocalProblem
+from .._support.types import Floats
 from .result import Information, invert
 
 REFERENCE: Method = Vecchia(30)

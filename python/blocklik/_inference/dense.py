@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.linalg import block_diag
 
-from .._dense import Cholesky, covariance_matrix, covariance_slope
-from .._methods.exact import TaperedDesign
-from .._runtime import require_memory
-from .._types import Floats
+from .._designs.exact import TaperedDesign
+from .._support.cholesky import Cholesky, covariance_matrix, covariance_slope
+from .._support.runtime import require_memory
+from .._support.types import Floats
 from .score import Score
 
 

@@ -6,16 +6,16 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from .. import _core
-from .._errors import check_choice, check_count
-from .._methods.base import TermDesign
-from .._methods.euclidean import EuclideanDesign
-from .._methods.exact import ExactDesign, TaperedDesign
-from .._methods.forms import Forms, forms_bytes
-from .._methods.least_squares import LeastSquaresDesign
+from .._designs.base import TermDesign
+from .._designs.euclidean import EuclideanDesign
+from .._designs.exact import ExactDesign, TaperedDesign
+from .._designs.forms import Forms, forms_bytes
+from .._designs.least_squares import LeastSquaresDesign
 from .._prediction.neighborhood import vecchia_factor
-from .._progress import Progress, ProgressOption
-from .._runtime import memory_limit
-from .._types import Floats
+from .._support.errors import check_choice, check_count
+from .._support.progress import Progress, ProgressOption
+from .._support.runtime import memory_limit
+from .._support.types import Floats
 from .dense import fisher, one_taper
 from .result import Information, assemble
 from .score import Score

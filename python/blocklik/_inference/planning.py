@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from .._data.data import Data, as_sites
-from .._data.trend import Trend
-from .._fitting.problem import build_design
-from .._methods.base import Method
-from .._methods.exact import Exact
-from .._models.base import Model, check_model
+from .._covariance.base import Model, check_model
+from .._designs.base import Method
+from .._designs.exact import Exact
+from .._objective.problem import build_design
+from .._observations.trend import Trend
+from .._readers.data import Data, as_sites
 from .godambe import Options, godambe
 from .result import Information
 from .score import Score

@@ -7,8 +7,8 @@ from itertools import compress
 import numpy as np
 from scipy.linalg import block_diag
 
-from .._data.trend import Trend
-from .._types import Bools, Floats
+from .._observations.trend import Trend
+from .._support.types import Bools, Floats
 
 _RIDGE = 1e-10  # relative curvature below which rounding in the sums of terms would decide an error
 

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from .. import _core
-from .._data.trend import Trend
-from .._methods.base import Design
-from .._methods.euclidean import EuclideanDesign
-from .._methods.forms import dense_terms, is_dense
-from .._models.base import Model
-from .._types import Floats, Ints
+from .._covariance.base import Model
+from .._designs.base import Design
+from .._designs.euclidean import EuclideanDesign
+from .._designs.forms import dense_terms, is_dense
+from .._observations.trend import Trend
+from .._support.types import Floats, Ints
 
 _CHUNK = 2**20
 

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import _core
-from .._data.sites import Grid, Sites
-from .._data.spacing import Spacing, side_for_count
-from .._errors import TooFewPartsError, check_positive
-from .._models.base import Model
-from .._runtime import require_memory
-from .._types import Floats
+from .._covariance.base import Model
+from .._observations.spacing import Spacing, side_for_count
+from .._readers.sites import Grid, Sites
+from .._support.errors import TooFewPartsError, check_positive
+from .._support.runtime import require_memory
+from .._support.types import Floats
 
 _CELLS = 4  # along a window's side
 

@@ -11,11 +11,11 @@ import numpy as np
 from scipy import sparse
 
 from .. import _core
-from .._data.layout import Layout
-from .._data.sites import Sites
-from .._dense import Cholesky
-from .._models.base import Model
-from .._types import Floats, Ints
+from .._covariance.base import Model
+from .._observations.layout import Layout
+from .._readers.sites import Sites
+from .._support.cholesky import Cholesky
+from .._support.types import Floats, Ints
 from .neighborhood import model_space, vecchia_factor
 
 MOST_ANCHORS = 2000

@@ -7,9 +7,9 @@ import numpy as np
 from scipy import fft
 
 from .. import _core
-from .._data.sites import Grid
-from .._models.base import Model
-from .._types import Floats
+from .._covariance.base import Model
+from .._readers.sites import Grid
+from .._support.types import Floats
 
 _CHUNK = 2**18
 

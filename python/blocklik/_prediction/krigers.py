@@ -6,18 +6,18 @@ from collections.abc import Iterator
 import numpy as np
 
 from .. import _core
-from .._data.data import Data
-from .._data.layout import Layout
-from .._data.spacing import measure_spacing, starts_new_place
-from .._data.trend import Trend
-from .._dense import Cholesky, covariance_matrix
-from .._errors import check_count, check_type
-from .._models.base import Model, check_model
-from .._runtime import require_memory
-from .._types import Bools, Floats, Ints
+from .._covariance.base import Model, check_model
+from .._observations.layout import Layout
+from .._observations.spacing import measure_spacing, starts_new_place
+from .._observations.trend import Trend
+from .._readers.data import Data
+from .._readers.targets import Targets
+from .._support.cholesky import Cholesky, covariance_matrix
+from .._support.errors import check_count, check_type
+from .._support.runtime import require_memory
+from .._support.types import Bools, Floats, Ints
 from .anchors import MOST_ANCHORS, Anchors
 from .neighborhood import model_space, vecchia_factor
-from .targets import Targets
 
 DEFAULT_NEIGHBORS = 60
 _GAP_STEPS = 3  # A target is in a gap when its nearest site is this many typical steps away.

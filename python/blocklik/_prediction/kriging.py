@@ -5,17 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from .._data.columns import to_floats
-from .._data.data import Data
-from .._data.labelled import aligned, is_labelled
-from .._errors import check_type
-from .._inference.intervals import normal_quantile
-from .._models.base import Model
-from .._progress import Progress, ProgressOption
-from .._runtime import require_memory
+from .._covariance.base import Model
+from .._covariance.intervals import normal_quantile
+from .._readers.columns import to_floats
+from .._readers.data import Data
+from .._readers.labelled import aligned, is_labelled
+from .._readers.targets import Targets
+from .._support.errors import check_type
+from .._support.progress import Progress, ProgressOption
+from .._support.runtime import require_memory
 from .krigers import chunks, kriger
 from .scores import Scores, score
-from .targets import Targets
 
 
 @dataclass(frozen=True)

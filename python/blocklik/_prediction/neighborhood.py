@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from .. import _core
-from .._models.base import Model
-from .._runtime import require_memory
+from .._covariance.base import Model
+from .._support.runtime import require_memory
 
 
 def model_space(points: _core.Points, model: Model) -> _core.Points:

@@ -8,13 +8,13 @@ import numpy as np
 from scipy import fft
 
 from .. import _core
-from .._data.layout import Layout
-from .._data.sites import Grid, Sites
-from .._dense import Cholesky, covariance_matrix
-from .._errors import NotPositiveDefiniteError, check_choice
-from .._models.base import Model
-from .._runtime import interruptibly, memory_limit, require_memory
-from .._types import Floats
+from .._covariance.base import Model
+from .._observations.layout import Layout
+from .._readers.sites import Grid, Sites
+from .._support.cholesky import Cholesky, covariance_matrix
+from .._support.errors import NotPositiveDefiniteError, check_choice
+from .._support.runtime import interruptibly, memory_limit, require_memory
+from .._support.types import Floats
 from .grid_lags import spectrum_on_torus, torus_around
 from .neighborhood import vecchia_factor
 

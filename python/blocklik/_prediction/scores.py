@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
-from .._data.columns import to_floats
-from .._data.sites import refuse_gaps
-from .._errors import name_rows
-from .._inference.intervals import normal_quantile
+from .._covariance.intervals import normal_quantile
+from .._readers.columns import to_floats
+from .._readers.sites import refuse_gaps
+from .._support.errors import name_rows
 
 
 @dataclass(frozen=True)

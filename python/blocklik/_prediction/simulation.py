@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from .._data.data import Data, as_sites
-from .._errors import check_count, check_type
-from .._models.base import Model, check_model
-from .._runtime import require_memory
-from .._types import Floats, Seed
+from .._covariance.base import Model, check_model
+from .._readers.data import Data, as_sites
+from .._readers.targets import Targets
+from .._support.errors import check_count, check_type
+from .._support.runtime import require_memory
+from .._support.types import Floats, Seed
 from .krigers import chunks, kriger
 from .samplers import sampler
-from .targets import Targets
 
 
 def simulate(

@@ -4,10 +4,10 @@ from dataclasses import asdict, dataclass, field
 
 import numpy as np
 
-from .._data.data import Data
-from .._errors import check_type
-from .._models.base import Model
-from .._types import Floats
+from .._covariance.base import Model
+from .._readers.data import Data
+from .._support.errors import check_type
+from .._support.types import Floats
 from .krigers import kriger
 from .scores import Scores, score
 

@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
-from .._data.sites import Grid, Sites
-from .._dense import Cholesky
-from .._errors import NotPositiveDefiniteError
-from .._methods.partition import check_blocks, partition
-from .._runtime import interruptibly
-from .._types import Floats, Ints
+from .._designs.partition import check_blocks, partition
+from .._readers.sites import Grid, Sites
+from .._support.cholesky import Cholesky
+from .._support.errors import NotPositiveDefiniteError
+from .._support.runtime import interruptibly
+from .._support.types import Floats, Ints
 
 MOST_DENSE = 3000  # Larger blocks are solved by iteration, with no matrix.
 

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from .._data.data import Data, as_sites
-from .._data.sites import Grid, Sites
-from .._errors import check_choice
-from .._inference.intervals import normal_quantile
+from .._covariance.base import Model, check_model
+from .._covariance.intervals import normal_quantile
 from .._inference.result import Information
-from .._models.base import Model, check_model
-from .._types import Seed
+from .._readers.data import Data, as_sites
+from .._readers.sites import Grid, Sites
+from .._support.errors import check_choice
+from .._support.types import Seed
 from .fields import FieldCorrelations, GridCorrelations
 from .sar import SAR
 from .structures import MatrixCorrelations, Structure

@@ -6,14 +6,14 @@ import numpy as np
 from scipy import fft
 
 from .. import _core
-from .._data.sites import Grid, Sites
-from .._dense import covariance_matrix
-from .._methods.partition import check_blocks
-from .._models.base import Model
+from .._covariance.base import Model
+from .._designs.partition import check_blocks
 from .._prediction.grid_lags import correlation_on_axes, spectrum_on_torus, torus_around
 from .._prediction.neighborhood import vecchia_factor
-from .._runtime import require_memory
-from .._types import Floats, Ints
+from .._readers.sites import Grid, Sites
+from .._support.cholesky import covariance_matrix
+from .._support.runtime import require_memory
+from .._support.types import Floats, Ints
 from .definition import MOST_DENSE, Correlations, iterative_weights, pseudo_solve
 
 _MOST_VECCHIA_CELLS = 1_000_000

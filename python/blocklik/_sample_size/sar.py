@@ -9,12 +9,12 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from .._data.data import Data
-from .._data.sites import Grid
-from .._errors import check_number
-from .._methods.partition import check_blocks
-from .._runtime import require_memory
-from .._types import Floats, Ints
+from .._designs.partition import check_blocks
+from .._readers.data import Data
+from .._readers.sites import Grid
+from .._support.errors import check_number
+from .._support.runtime import require_memory
+from .._support.types import Floats, Ints
 from .definition import MOST_DENSE, Correlations, iterative_weights, pseudo_solve
 from .structures import Structure
 

@@ -10,12 +10,12 @@ from scipy import sparse
 from scipy.optimize import minimize_scalar
 from scipy.sparse.linalg import splu
 
-from .._data.columns import to_floats
-from .._data.data import Data
-from .._data.sites import Grid
-from .._errors import check_number, warn
-from .._runtime import interruptibly, require_memory
-from .._types import Floats, Ints
+from .._readers.columns import to_floats
+from .._readers.data import Data
+from .._readers.sites import Grid
+from .._support.errors import check_number, warn
+from .._support.runtime import interruptibly, require_memory
+from .._support.types import Floats, Ints
 from .definition import block_groups
 from .estimate import effective_sample_size
 from .sar import SAR, adjacency, as_grid, standardized

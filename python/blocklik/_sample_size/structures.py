@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from scipy.signal import lfilter
 
-from .._data.columns import to_floats
-from .._errors import check_count, check_number
-from .._types import Floats, Ints
+from .._readers.columns import to_floats
+from .._support.errors import check_count, check_number
+from .._support.types import Floats, Ints
 from .definition import Correlations, pseudo_solve
 
 

@@ -3,12 +3,12 @@
 import numpy as np
 
 from .. import _core
-from .._data.data import Data
-from .._data.layout import Layout
-from .._data.sites import Grid
-from .._data.spacing import side_for_count
-from .._errors import check_choice, check_count, check_type
-from .._types import Ints, Seed
+from .._observations.layout import Layout
+from .._observations.spacing import side_for_count
+from .._readers.data import Data
+from .._readers.sites import Grid
+from .._support.errors import check_choice, check_count, check_type
+from .._support.types import Ints, Seed
 
 
 def subsample(data: Data, size: int, scheme: str = "random", *, seed: Seed = None) -> Data:

@@ -4,7 +4,7 @@ from importlib import resources as _resources
 
 import numpy as _np
 
-from .._data.data import Data as _Data
+from .._readers.data import Data as _Data
 
 __all__ = ["april_precipitation"]
 

@@ -1,1 +1,0 @@
-"""Other ways to sum the same terms. Each is imported only when a fit asks for it."""

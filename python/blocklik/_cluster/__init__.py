@@ -1,0 +1,1 @@
+"""The same work on the tiles of a Dask cluster."""

@@ -1,0 +1,208 @@
+"""Space-time models, with h the distance and u the time lag."""
+
+import math
+from collections.abc import Collection, Sequence
+from typing import Any
+
+from .. import _core
+from .._readers.sites import Sites
+from .._support.errors import check_type
+from .base import Model, Values
+from .parameters import INTERACTION, POWER, SCALE, TIME_SCALE, VELOCITY
+from .spatial import Exponential, SpatialModel
+
+_POWERS = ("time_power", "space_power")
+_VELOCITY = ("velocity_x", "velocity_y")
+
+
+class Product(Model):
+    """The separable model space(h) * time(|u|), of any two spatial models.
+
+    The nugget and variance are those of `space`. The parameters of `time` get the prefix `time_`.
+    """
+
+    _temporal = True
+    _space: SpatialModel
+    _time: SpatialModel
+
+    def __init__(self, space: SpatialModel, time: SpatialModel) -> None:
+        check_type("space", space, SpatialModel, "bl.Matern()")
+        check_type("time", time, SpatialModel, "bl.Exponential()")
+        if time._directional or time.nugget is not None or time.variance is not None:
+            raise ValueError("time takes no nugget, variance or anisotropy; give those to space")
+        vars(self).update(
+            _space=space, _time=time, _scan_step=min(space._scan_step, time._scan_step)
+        )
+        others = {n: (p, space._values[n]) for n, p in list(space._parameters.items())[2:]}
+        others["time_scale"] = (TIME_SCALE, time.scale)
+        others |= {f"time_{n}": (p, time._values[n]) for n, p in time._shapes.items()}
+        self._declare(space.nugget, space.variance, others, None)
+
+    @property
+    def space(self) -> SpatialModel:
+        """The spatial factor, with the nugget and variance."""
+        return self._space.replace(**{name: self._values[name] for name in self._space._parameters})
+
+    @property
+    def time(self) -> SpatialModel:
+        """The temporal factor."""
+        return self._time.replace(**self._of_time(self._values))
+
+    def _of_time(self, values: Any) -> dict[str, Any]:
+        return {name: values[f"time_{name}"] for name in ("scale", *self._time._shapes)}
+
+    def _free_in_time(self, free: Collection[str]) -> list[str]:
+        return [name for name in self._time._shapes if f"time_{name}" in free]
+
+    def _correlation(self, values: Values, free: Collection[str]) -> _core.Correlation:
+        time = self._time._profile(self._of_time(values), self._free_in_time(free))
+        return _core.product(self._space._correlation(values, free), time, values["time_scale"])
+
+    def _skipped(self, free: Collection[str]) -> Collection[str]:
+        of_time = self._time._skipped(self._free_in_time(free))
+        return {*self._space._skipped(free), *(f"time_{name}" for name in of_time)}
+
+    def _check_validity(self, sites: Sites) -> None:
+        self.space._check_validity(sites)
+
+    def _range_per_scale(self) -> float | None:
+        return self.space._range_per_scale()
+
+    def _family(self) -> tuple[Any, ...]:
+        return (type(self), self._space._family(), self._time._family())
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"space": self.space, "time": self.time}
+
+
+class DoubleExponential(Product):
+    """exp(-h / scale - |u| / time_scale)."""
+
+    def __init__(
+        self,
+        *,
+        nugget: float | None = None,
+        variance: float | None = None,
+        scale: float | None = None,
+        time_scale: float | None = None,
+        practical_range: float | None = None,
+    ) -> None:
+        super().__init__(Exponential(nugget=nugget, variance=variance), Exponential())
+        self._assign({"scale": scale, "time_scale": time_scale}, practical_range)
+
+    def _arguments(self) -> dict[str, Any]:
+        return dict(self.params)
+
+
+class Gneiting(Model):
+    """Gneiting's (2002) class: exp(-(|h - u v| / (scale g^(interaction / 2)))^space_power) / g.
+
+    Here g = 1 + (|u| / time_scale)^time_power and v is the velocity. `interaction` runs from 0,
+    which is separable, to 1.
+
+    Args:
+        time_power, space_power: in (0, 2]. Unlike other parameters they are fixed, at 1, unless set
+            to None.
+        velocity: on the plane, the (x, y) speed at which the field drifts, which makes it
+            asymmetric in time; `"estimate"` or (None, None) estimates `velocity_x` and
+            `velocity_y`.
+    """
+
+    _temporal = True
+
+    def __init__(
+        self,
+        *,
+        nugget: float | None = None,
+        variance: float | None = None,
+        scale: float | None = None,
+        time_scale: float | None = None,
+        interaction: float | None = None,
+        time_power: float | None = 1.0,
+        space_power: float | None = 1.0,
+        velocity: Sequence[float | None] | str | None = None,
+        practical_range: float | None = None,
+    ) -> None:
+        others = {
+            "scale": (SCALE, scale),
+            "time_scale": (TIME_SCALE, time_scale),
+            "interaction": (INTERACTION, interaction),
+            "time_power": (POWER, time_power),
+            "space_power": (POWER, space_power),
+        }
+        if velocity is not None:
+            pair: Any = (
+                (None, None) if isinstance(velocity, str) and velocity == "estimate" else velocity
+            )
+            if isinstance(pair, str) or not hasattr(pair, "__len__") or len(pair) != 2:
+                raise ValueError(f"velocity must be (x, y) or 'estimate', not {velocity!r}")
+            others |= {name: (VELOCITY, v) for name, v in zip(_VELOCITY, pair, strict=True)}
+        self._declare(nugget, variance, others, practical_range)
+
+    def _correlation(self, values: Values, free: Collection[str]) -> _core.Correlation:
+        powers = [values[name] for name in _POWERS]
+        plain = powers == [1, 1] and not set(_POWERS) & set(free)
+        velocity = [values[name] for name in _VELOCITY] if self._directional else None
+        scales = values["scale"], values["time_scale"], values["interaction"]
+        return _core.gneiting(*scales, None if plain else powers, velocity)
+
+    def _skipped(self, free: Collection[str]) -> Collection[str]:
+        plain = all(self._values[name] == 1 and name not in free for name in _POWERS)
+        return _POWERS if plain else ()
+
+    def _range_shapes(self) -> Collection[str]:
+        return ("space_power",)
+
+    def _check_validity(self, sites: Sites) -> None:
+        if sites.metric == "great_circle" and self.params.get("space_power", math.inf) > 1:
+            raise self._refuse_great_circle("its space_power is fixed at 1 or less")
+        three = sites.dimension == 3 or sites.metric == "chordal"
+        if three and self.params.get("interaction", 1) > 2 / 3:
+            raise ValueError(
+                "in three dimensions, or with chordal distance, Gneiting is valid only with its "
+                "interaction fixed at 2/3 or less; fix it, or use metric='great_circle'"
+            )
+
+    def _arguments(self) -> dict[str, Any]:
+        arguments: dict[str, Any] = {
+            name: value
+            for name, value in self._values.items()
+            if name not in _VELOCITY and value != (1 if name in _POWERS else None)
+        }
+        if self._directional:
+            arguments["velocity"] = (self.velocity_x, self.velocity_y)
+        return arguments
+
+
+class SpaceTimeWendland(Model):
+    """g^-2.5 (1 - |u| g^interaction / time_scale)^4.5 where that is positive, g = 1 + h / scale.
+
+    Its support is compact in time (Morales-Oñate et al., 2020, eq. 11).
+    """
+
+    _temporal = True
+
+    def __init__(
+        self,
+        *,
+        nugget: float | None = None,
+        variance: float | None = None,
+        scale: float | None = None,
+        time_scale: float | None = None,
+        interaction: float | None = None,
+        practical_range: float | None = None,
+    ) -> None:
+        others = {
+            "scale": (SCALE, scale),
+            "time_scale": (TIME_SCALE, time_scale),
+            "interaction": (INTERACTION, interaction),
+        }
+        self._declare(nugget, variance, others, practical_range)
+
+    def _correlation(self, values: Values, free: Collection[str]) -> _core.Correlation:
+        return _core.space_time_wendland(
+            values["scale"], values["time_scale"], values["interaction"]
+        )
+
+    def _check_validity(self, sites: Sites) -> None:
+        """It is used in every supported space."""

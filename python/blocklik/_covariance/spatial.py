@@ -1,0 +1,197 @@
+"""Spatial models. A new one is a class here and a formula in the core's profiles.hpp."""
+
+import abc
+import functools
+import math
+from collections.abc import Collection, Mapping
+from typing import Any, ClassVar, TypedDict, Unpack
+
+from .. import _core
+from .._readers.sites import Sites
+from .base import Model, Values
+from .parameters import ANGLE, POWER, RATIO, SCALE, Parameter
+
+
+class Common(TypedDict, total=False):
+    nugget: float | None
+    variance: float | None
+    scale: float | None
+    practical_range: float | None
+    anisotropic: bool
+    angle: float | None
+    ratio: float | None
+
+
+class SpatialModel(Model):
+    """A correlation of x = distance / scale.
+
+    On the plane it may be geometrically anisotropic: `scale` then holds along the axis `angle`
+    degrees anticlockwise from the x axis, and `scale * ratio` across it, with 0 < ratio <= 1.
+    Giving `angle` or `ratio` fixes it; `anisotropic=True` estimates whichever is not given.
+    """
+
+    _shapes: Mapping[str, Parameter] = {}
+    # The greatest values of the shapes at which the model is valid with great-circle distance.
+    _great_circle: ClassVar[Mapping[str, float] | None] = None
+
+    def __init__(self, **common: Unpack[Common]) -> None:
+        self._declare_spatial({}, common)
+
+    def _declare_spatial(self, shapes: Mapping[str, float | None], common: Common) -> None:
+        if unknown := sorted(set(common) - set(Common.__annotations__)):
+            known = ", ".join([*self._shapes, *Common.__annotations__])
+            raise TypeError(
+                f"{type(self).__name__} has no parameter {unknown[0]!r}; it has {known}"
+            )
+        others = {"scale": (SCALE, common.get("scale"))}
+        others |= {name: (shape, shapes.get(name)) for name, shape in self._shapes.items()}
+        angle, ratio = common.get("angle"), common.get("ratio")
+        if common.get("anisotropic") or angle is not None or ratio is not None:
+            others |= {"angle": (ANGLE, angle), "ratio": (RATIO, ratio)}
+        self._declare(
+            common.get("nugget"), common.get("variance"), others, common.get("practical_range")
+        )
+
+    @abc.abstractmethod
+    def _profile(self, values: Values, free: Collection[str]) -> _core.Profile: ...
+
+    def _correlation(self, values: Values, free: Collection[str]) -> _core.Correlation:
+        profile = self._profile(values, free)
+        if self._directional:
+            return _core.anisotropic(profile, values["scale"], values["angle"], values["ratio"])
+        return _core.isotropic(profile, values["scale"])
+
+    def _range_shapes(self) -> Collection[str]:
+        return self._shapes
+
+    def _arguments(self) -> dict[str, Any]:
+        estimated = self._directional and self.angle is None and self.ratio is None
+        return self.params | ({"anisotropic": True} if estimated else {})
+
+    def _check_validity(self, sites: Sites) -> None:
+        if sites.metric != "great_circle":
+            return
+        if self._great_circle is None:
+            raise self._refuse_great_circle()
+        for name, most in self._great_circle.items():
+            if self.params.get(name, math.inf) > most:
+                raise self._refuse_great_circle(f"its {name} is fixed at {most:g} or less")
+
+
+class Exponential(SpatialModel):
+    """exp(-x). The field is continuous but rough."""
+
+    _great_circle: ClassVar = {}
+
+    def _profile(self, values: Values, free: Collection[str]) -> _core.Profile:
+        return _core.exponential()
+
+
+class Matern(SpatialModel):
+    """2^(1-v) / Gamma(v) x^v K_v(x), with v = `smoothness` from 0.01 to 100.
+
+    The smoothnesses 0.5, 1.5 and 2.5 have closed forms; others are tabulated to 1e-10. An estimate
+    is sought from 0.05 to 20.
+    """
+
+    _shapes = {  # noqa: RUF012
+        "smoothness": Parameter("shape", 0.01, 100, starts=(0.5, 1.5), search=(0.05, 20))
+    }
+    _great_circle: ClassVar = {"smoothness": 0.5}
+
+    def __init__(self, smoothness: float | None = None, **common: Unpack[Common]) -> None:
+        self._declare_spatial({"smoothness": smoothness}, common)
+
+    def _profile(self, values: Values, free: Collection[str]) -> _core.Profile:
+        return _matern_profile(values["smoothness"], "smoothness" in free)
+
+    def _skipped(self, free: Collection[str]) -> Collection[str]:
+        return {"smoothness"} - set(free)
+
+
+class Cauchy(SpatialModel):
+    """1 / (1 + x^2). The field is very smooth, and its correlation decays slowly."""
+
+    def _profile(self, values: Values, free: Collection[str]) -> _core.Profile:
+        return _core.cauchy()
+
+
+class Wave(SpatialModel):
+    """sin(x) / x, which oscillates.
+
+    Its practical range is 20.371 scales, its first peak under 0.05 (Bevilacqua and Gaetan, 2015).
+    """
+
+    _scan_step = 1.15  # The likelihood has a local maximum for each oscillation.
+
+    def _profile(self, values: Values, free: Collection[str]) -> _core.Profile:
+        return _core.wave()
+
+    def _range_per_scale(self) -> float:
+        return 20.371
+
+
+class Gaussian(SpatialModel):
+    """exp(-x^2). The field is so smooth that dense sites need a nugget."""
+
+    def _profile(self, values: Values, free: Collection[str]) -> _core.Profile:
+        return _core.gaussian()
+
+
+class Spherical(SpatialModel):
+    """1 - 3x/2 + x^3/2 up to x = 1, and 0 beyond."""
+
+    _great_circle: ClassVar = {}
+    _scan_step = 1.3  # The kink at x = 1 gives the likelihood local maxima.
+
+    def _profile(self, values: Values, free: Collection[str]) -> _core.Profile:
+        return _core.spherical()
+
+
+class Wendland(SpatialModel):
+    """(1 - x)^4 (1 + 4x) up to x = 1, and 0 beyond."""
+
+    _great_circle: ClassVar = {}
+
+    def _profile(self, values: Values, free: Collection[str]) -> _core.Profile:
+        return _core.wendland()
+
+    def _check_validity(self, sites: Sites) -> None:
+        if sites.metric == "great_circle" and (self.scale or 0) > math.pi * sites.radius:
+            raise self._refuse_great_circle("its scale is at most half the circumference")
+
+
+class PoweredExponential(SpatialModel):
+    """exp(-x^power), with 0 < `power` <= 2."""
+
+    _shapes = {"power": POWER}  # noqa: RUF012
+    _great_circle: ClassVar = {"power": 1}
+
+    def __init__(self, power: float | None = None, **common: Unpack[Common]) -> None:
+        self._declare_spatial({"power": power}, common)
+
+    def _profile(self, values: Values, free: Collection[str]) -> _core.Profile:
+        return _core.powered_exponential(values["power"])
+
+
+class GeneralizedCauchy(SpatialModel):
+    """(1 + x^power)^(-decay / power): 0 < `power` <= 2 sets the roughness, `decay` > 0 the tail."""
+
+    _shapes = {  # noqa: RUF012
+        "power": POWER,
+        "decay": Parameter("shape", starts=(2.0, 0.5), search=(0.02, 50)),
+    }
+    _great_circle: ClassVar = {"power": 1}
+
+    def __init__(
+        self, power: float | None = None, decay: float | None = None, **common: Unpack[Common]
+    ) -> None:
+        self._declare_spatial({"power": power, "decay": decay}, common)
+
+    def _profile(self, values: Values, free: Collection[str]) -> _core.Profile:
+        return _core.generalized_cauchy(values["power"], values["decay"])
+
+
+@functools.lru_cache(maxsize=8)
+def _matern_profile(smoothness: float, differentiate: bool) -> _core.Profile:
+    return _core.matern(smoothness, differentiate)

@@ -1,1 +1,0 @@
-"""Observations and their places."""

@@ -1,0 +1,1 @@
+"""Which observations form terms. It knows neither models nor values."""

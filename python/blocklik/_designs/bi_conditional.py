@@ -1,0 +1,121 @@
+"""The bi-conditional likelihood."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import _core
+from .._observations.layout import Layout
+from .._readers.data import Data
+from .._readers.sites import Sites
+from .._support.errors import check_choice
+from .._support.types import Ints
+from .base import LAG_CACHE_BYTES, Design, Method, Reach, one_in, thinned_terms
+from .pairwise import FEWER_PAIRS
+
+
+class BiConditionalDesign(Design):
+    likelihood: _core.BiConditionalLikelihood
+
+    def __init__(
+        self, layout: Layout, configurations: list[_core.Configuration], lags: _core.LagLayout
+    ) -> None:
+        n_terms = int(sum(c.links.weight.sum(dtype=float) for c in configurations))
+        core = _core.BiConditionalLikelihood(layout.points, configurations, lags, LAG_CACHE_BYTES)
+        super().__init__(layout, core, n_terms, 2 * n_terms)
+
+    def terms(self, every: int = 1) -> list[_core.Terms]:
+        parts = []
+        for index in range(len(self.likelihood)):
+            configuration = self.likelihood.configuration(index)
+            blocks, links = configuration.blocks, configuration.links
+            kept = one_in(every, len(links))
+            sites = np.hstack([blocks[links.second[kept]], blocks[links.first[kept]]])
+            parts += [sites, np.roll(sites[links.weight[kept] == 2], 2, axis=1)]
+        return [thinned_terms(np.concatenate(parts), 2, self.n_terms)]
+
+    @property
+    def _term_work(self) -> float:
+        return 64.0 * self.n_terms
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class BiConditional(Method):
+    """The bi-conditional likelihood of Alegría (2024), bi-CL: the default method.
+
+    The sites are paired into blocks, and a term is the density of one block given another. With an
+    odd number of sites, each configuration leaves one out.
+
+    Args:
+        cutoff, time_cutoff: take all ordered pairs of blocks whose first sites are within these
+            inclusive lags, as the paper does.
+        neighbors: condition each block on so many nearest blocks, by the least distance between
+            their sites, within any cutoffs. It is 4 if no cutoff is given.
+        configurations: the number of pairings whose objectives are added.
+        pairing: `"nearest"` visits the sites in random order and joins each free one to its nearest
+            free site, within regions of 65,536 sites. `"random_nodes"` is the paper's scheme. An
+            integer array of shape (configurations, n // 2, 2) gives the rows of each block.
+        seed: for the random pairings.
+    """
+
+    cutoff: float | None = None
+    neighbors: int | None = None
+    time_cutoff: float | None = None
+    configurations: int = 5
+    pairing: Any = "nearest"
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        self._check_reach()
+        self._check_counts(configurations=1, seed=0)
+        if isinstance(self.pairing, str):
+            check_choice("pairing", self.pairing, ("nearest", "random_nodes"))
+            return
+        pairing = np.array(self.pairing)
+        if pairing.dtype.kind not in "iu" or pairing.ndim != 3 or not pairing.size:
+            raise ValueError(
+                "pairing must be 'nearest', 'random_nodes' or an integer array of shape "
+                f"(configurations, n // 2, 2), not {pairing.dtype} of shape {pairing.shape}"
+            )
+        pairing = pairing.astype(np.int64)
+        pairing.flags.writeable = False
+        self._normalize("pairing", pairing)
+        self._normalize("configurations", len(pairing))
+
+    def _design(self, source: Data | Sites, lags: _core.LagLayout) -> BiConditionalDesign:
+        layout = Layout(source)
+        return BiConditionalDesign(layout, self._configurations(layout), lags)
+
+    def _configurations(self, layout: Layout) -> list[_core.Configuration]:
+        if len(layout) < 4:
+            raise ValueError(f"bi-CL needs at least 4 sites, not {len(layout)}; use bl.Exact()")
+        reach = Reach.of(self, layout, 4)
+        # A link joins two blocks, so there is one for every two to four pairs of sites.
+        reach.require_memory(layout.points, 4 * self.configurations + 8, FEWER_PAIRS)
+        named = isinstance(self.pairing, str)
+        return _core.bi_conditional_design(
+            layout.points,
+            layout.search,
+            reach.neighbors,
+            reach.cutoff,
+            reach.time_cutoff,
+            self.configurations,
+            named and self.pairing == "random_nodes",
+            self.seed % 2**64,
+            [] if named else list(layout.positions()[self._checked_pairing(len(layout))]),
+        )
+
+    def _checked_pairing(self, count: int) -> Ints:
+        pairing: Ints = self.pairing
+        if pairing.shape[1:] != (count // 2, 2) or pairing.min() < 0 or pairing.max() >= count:
+            raise ValueError(
+                f"pairing must have shape (configurations, {count // 2}, 2) and rows from 0 to "
+                f"{count - 1}, but has shape {pairing.shape} "
+                f"and rows {pairing.min()} to {pairing.max()}"
+            )
+        for index, blocks in enumerate(pairing):
+            uses = np.bincount(blocks.ravel())
+            if uses.max() > 1:
+                raise ValueError(f"pairing[{index}] uses row {uses.argmax()} twice; use each once")
+        return pairing

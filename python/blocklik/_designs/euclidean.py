@@ -1,0 +1,141 @@
+"""The blockwise Euclidean likelihood.
+
+It has as many moments as parameters, so its estimate is a root of the mean block score. That mean
+is the score of a pairwise likelihood which weights each pair by the number of blocks that hold it.
+So the fit maximises that likelihood, which visits each pair once and has none of the false minima
+of the bounded quadratic form. The blocks then return for the covariance of the estimate.
+"""
+
+import dataclasses
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import _core
+from .._observations.layout import Layout
+from .._readers.data import Data, as_sites
+from .._readers.sites import Sites
+from .._support.errors import check_positive
+from .._support.types import Floats
+from .base import Method, Reach
+from .block_lattice import BlockLattice, Membership, central_longitude, flattened
+from .pairwise import DEFAULT_NEIGHBORS, FEWER_PAIRS, PairDesign
+
+_CHUNK = 2**20
+
+
+class EuclideanDesign(PairDesign):
+    def __init__(
+        self, layout: Layout, links: _core.Links, blocks: BlockLattice, lags: _core.LagLayout
+    ) -> None:
+        """Of `links`, it keeps those that a block holds."""
+        self.blocks, self._members = blocks, blocks.membership(layout.points)
+        super().__init__(layout, _weighted(links, self._members), "marginal", lags)
+        unused = np.any([axis.first > axis.last for axis in self._members], axis=0).sum()
+        left_out = f"; {unused:,} observations lie beyond the last whole block" if unused else ""
+        self.notes.append(f"The Euclidean likelihood has {blocks.count:,} blocks{left_out}.")
+
+    def block_scores(
+        self, covariance: _core.Covariance, residuals: Floats, covariates: Floats
+    ) -> Floats:
+        """The sum of the pairs' scores in each block, as (blocks, slots + coefficients).
+
+        A pair's score is computed once and added to a box of blocks, by marking the box's corners
+        and taking running sums.
+        """
+        links, shape = self.likelihood.links, [axis.count + 1 for axis in self.blocks.axes]
+        corners: Any = 0.0
+        for part in _chunks(len(links)):
+            a, b = links.first[part], links.second[part]
+            pairs = _core.Terms(np.column_stack([a, b]), 2, np.ones(len(a)))
+            scores = _core.term_scores(self.layout.points, pairs, covariance, residuals, covariates)
+            ranges = [axis.holding(a, b) for axis in self._members]
+            for ends in itertools.product((0, 1), repeat=len(shape)):
+                cell = np.ravel_multi_index(
+                    [r[e] for r, e in zip(ranges, ends, strict=True)], shape
+                )
+                sums = [np.bincount(cell, column, math.prod(shape)) for column in scores.T]
+                corners += (-1) ** sum(ends) * np.column_stack(sums)
+        totals = corners.reshape(*shape, -1)
+        for axis in range(len(shape)):
+            totals = np.delete(totals.cumsum(axis), -1, axis)
+        return np.asarray(totals).reshape(self.blocks.count, -1)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class EuclideanLikelihood(Method):
+    """The blockwise Euclidean likelihood of Morales-Oñate, Crudu and Bevilacqua (2020).
+
+    Its moments are the scores of marginal pairs, summed within blocks. Only whole blocks are used.
+    With neither size given, there are about sqrt(n) / 2 blocks, as wide in steps as they are long.
+
+    Args:
+        block_length: the side of a block in space. On its own, blocks span all times.
+        block_duration: the length of a block in time. On its own, blocks span all sites.
+        step: the shift between blocks, as a share of their size; below 1 they overlap.
+        cutoff, time_cutoff: take the pairs within these inclusive lags. With neither, each site is
+            paired with its 10 nearest.
+    """
+
+    block_length: float | None = None
+    block_duration: float | None = None
+    step: float = 1.0
+    cutoff: float | None = None
+    time_cutoff: float | None = None
+
+    def __post_init__(self) -> None:
+        self._check_reach()
+        for name in ("block_length", "block_duration", "step"):
+            if (value := getattr(self, name)) is not None or name == "step":
+                self._normalize(name, check_positive(name, value))
+        if self.step > 1:
+            raise ValueError(f"step must be at most 1, where blocks touch, not {self.step}")
+
+    def n_blocks(self, sites: Any) -> int:
+        """The number of blocks on the given sites."""
+        return self._blocks(Layout(as_sites(sites))).count
+
+    def _design(self, source: Data | Sites, lags: _core.LagLayout) -> EuclideanDesign:
+        layout = Layout(source)
+        return EuclideanDesign(layout, self._links(layout), self._blocks(layout), lags)
+
+    def _reach(self, layout: Layout) -> Reach:
+        reach = Reach.of(self, layout, DEFAULT_NEIGHBORS)
+        if reach.neighbors:
+            return reach
+        return dataclasses.replace(  # No block holds a longer pair.
+            reach,
+            cutoff=min(reach.cutoff, 2 * (self.block_length or math.inf)),
+            time_cutoff=min(reach.time_cutoff, self.block_duration or math.inf),
+        )
+
+    def _links(self, layout: Layout) -> _core.Links:
+        reach = self._reach(layout)
+        reach.require_memory(layout.points, 40, FEWER_PAIRS)
+        return reach.links(layout.points, layout.search if reach.neighbors else layout.points)
+
+    def _blocks(self, layout: Layout) -> BlockLattice:
+        centre = central_longitude(layout.sites, layout.points)
+        columns = flattened(layout.points, centre)
+        low, high = [c.min() for c in columns], [c.max() for c in columns]
+        return BlockLattice.over(
+            self, low, high, centre, layout.spacing, layout.points.has_time, len(layout)
+        )
+
+
+def _weighted(links: _core.Links, members: list[Membership]) -> _core.Links:
+    """The links that some block holds, weighted by how many do."""
+    weight = np.ones(len(links), np.float32)
+    for part, axis in itertools.product(_chunks(len(links)), members):
+        begin, end = axis.holding(links.first[part], links.second[part])
+        weight[part] *= end - begin
+    held = weight > 0
+    return _core.Links(links.first[held], links.second[held], weight[held])
+
+
+def _chunks(count: int) -> Iterator[slice]:
+    return (slice(top, top + _CHUNK) for top in range(0, count, _CHUNK))

@@ -1,0 +1,116 @@
+"""The exact and tapered likelihoods."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import _core
+from .._observations.layout import Layout
+from .._readers.data import Data
+from .._readers.sites import Sites
+from .._support.errors import check_choice, check_positive
+from .._support.runtime import require_memory
+from .._support.types import Floats
+from .base import Design, Method, Reach, no_pairs
+from .forms import Forms
+
+_CHEAPER = "Use bl.Vecchia(), which is nearly as efficient, or bl.BiConditional()"
+_TAPERS = {"bohman": _core.bohman, "wendland": _core.wendland}
+
+
+class ExactDesign(Design):
+    tolerance = 1e-5  # Evaluations are dear.
+
+    def __init__(self, layout: Layout, restricted: bool) -> None:
+        super().__init__(layout, _core.ExactLikelihood(layout.points, restricted), 1, len(layout))
+        self.restricted = restricted
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Exact(Method):
+    """The full Gaussian likelihood: 8 n^2 bytes, and about n^3 operations for each evaluation.
+
+    Args:
+        reml: restricted maximum likelihood, which allows for the estimation of the mean. With a
+            known mean there is nothing to allow for.
+    """
+
+    reml: bool = False
+
+    def __post_init__(self) -> None:
+        self._normalize("reml", bool(self.reml))
+
+    def _design(self, source: Data | Sites, lags: _core.LagLayout) -> ExactDesign:
+        what = f"the exact likelihood of {len(source):,} sites"
+        require_memory(8 * len(source) ** 2, what, _CHEAPER)
+        return ExactDesign(Layout(source), self.reml)
+
+
+class TaperedDesign(Design):
+    tolerance = 1e-5
+    likelihood: _core.TaperedLikelihood
+
+    def __init__(
+        self, layout: Layout, links: _core.Links, taper: _core.Correlation, unbiased: bool
+    ) -> None:
+        likelihood = _core.TaperedLikelihood(layout.points, links, taper, unbiased)
+        super().__init__(layout, likelihood, 1, len(layout))
+        self.taper, self.unbiased = taper, unbiased
+        if not unbiased:
+            self.notes.append(
+                "One taper biases the estimates, and the standard errors do not show it."
+            )
+
+    def forms(self, covariance: _core.Covariance, slots: list[int]) -> Forms:
+        count, links = len(self.layout), self.likelihood.links
+        values: Floats = self.likelihood.score_forms(covariance)
+        if not values.size:
+            self.evaluate(covariance, np.zeros(count), np.empty((count, 0)))  # names the sites
+        values = values[:, [*slots, -1]]
+        rows = np.concatenate([np.arange(count), links.first, links.second])
+        columns = np.concatenate([np.arange(count), links.second, links.first])
+        return Forms.from_entries(rows, columns, np.vstack([values, values[count:]]), count)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Tapered(Method):
+    """Covariance tapering (Kaufman, Schervish and Nychka, 2008), on a sparse Cholesky factor.
+
+    Args:
+        cutoff: the distance at which the taper reaches 0.
+        taper: `"bohman"` or `"wendland"`.
+        unbiased: taper the data's outer product too. One taper is cheaper, but biased.
+        time_cutoff: with times, the lag at which a second taper, in time, reaches 0.
+    """
+
+    cutoff: float
+    taper: str = "bohman"
+    unbiased: bool = True
+    time_cutoff: float | None = None
+
+    def __post_init__(self) -> None:
+        check_choice("taper", self.taper, _TAPERS)
+        self._normalize("unbiased", bool(self.unbiased))
+        self._normalize("cutoff", check_positive("cutoff", self.cutoff, infinite=True))
+        if self.time_cutoff is not None:
+            check_positive("time_cutoff", self.time_cutoff, infinite=True)
+        self._check_reach()
+
+    def _design(self, source: Data | Sites, lags: _core.LagLayout) -> TaperedDesign:
+        layout = Layout(source)
+        sites = layout.sites
+        if sites.metric == "great_circle" and math.pi * sites.radius < self.cutoff < math.inf:
+            raise ValueError("a taper must end within half the circumference; use a shorter cutoff")
+        reach = Reach.of(self, layout, 0)
+        remedy = f"Shorten the cutoff. {_CHEAPER}"
+        reach.require_memory(layout.points, 250, remedy)
+        links = reach.links(layout.points, layout.points)
+        if not len(links):
+            raise no_pairs(layout.spacing)
+        taper = _core.isotropic(_TAPERS[self.taper](), reach.cutoff)
+        if sites.time is not None:
+            taper = _core.product(taper, _TAPERS[self.taper](), reach.time_cutoff)
+        design = TaperedDesign(layout, links, taper, self.unbiased)
+        require_memory(48 * design.likelihood.factor_size, "the sparse Cholesky factor", remedy)
+        return design

@@ -1,0 +1,79 @@
+"""Likelihoods of pairs of sites."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import _core
+from .._observations.layout import Layout
+from .._readers.data import Data
+from .._readers.sites import Sites
+from .._support.errors import check_choice
+from .base import LAG_CACHE_BYTES, Design, Method, Reach, one_in
+
+DEFAULT_NEIGHBORS = 10
+FEWER_PAIRS = "Use a shorter cutoff, or neighbours as in bl.BiConditional()"
+
+
+class PairDesign(Design):
+    tolerance = 1e-9  # Evaluations are cheap.
+    likelihood: _core.PairwiseLikelihood
+
+    def __init__(
+        self, layout: Layout, links: _core.Links, kind: str, lags: _core.LagLayout
+    ) -> None:
+        self.kind = kind
+        self.informs = "slopes" if kind == "difference" else "all"
+        n_terms = len(links) * (2 if kind == "conditional" else 1)
+        weight = float(links.weight.sum(dtype=float)) * (2 if kind == "marginal" else 1)
+        likelihood = _core.PairwiseLikelihood(layout.points, links, kind, lags, LAG_CACHE_BYTES)
+        super().__init__(layout, likelihood, n_terms, weight)
+
+    def terms(self, every: int = 1) -> list[_core.Terms]:
+        links = self.likelihood.links
+        kept = one_in(every, len(links))
+        sites = np.column_stack([links.first[kept], links.second[kept]])
+        weights = links.weight[kept] * (len(links) / len(sites))
+        if self.kind == "conditional":
+            return [_core.Terms(ordered, 1, weights / 2) for ordered in (sites, sites[:, ::-1])]
+        marginal = self.kind == "marginal"
+        return [_core.Terms(sites, 2 if marginal else 1, weights, self.kind == "difference")]
+
+    @property
+    def _term_work(self) -> float:
+        return 32.0 * self.n_terms
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Pairwise(Method):
+    """The pairwise likelihoods of Bevilacqua and Gaetan (2015). Each pair counts once.
+
+    Args:
+        kind: `"marginal"`, the density of the pair; `"conditional"`, of each site given the other;
+            or `"difference"`, of their difference, which says nothing of the intercept.
+        cutoff, time_cutoff: take the pairs within these inclusive lags. `cutoff=np.inf` takes all.
+        neighbors: pair each site with so many nearest, within any cutoffs. It is 10 if no cutoff is
+            given.
+    """
+
+    kind: str = "marginal"
+    cutoff: float | None = None
+    neighbors: int | None = None
+    time_cutoff: float | None = None
+
+    def __post_init__(self) -> None:
+        check_choice("kind", self.kind, ("marginal", "conditional", "difference"))
+        self._check_reach()
+
+    def _design(self, source: Data | Sites, lags: _core.LagLayout) -> PairDesign:
+        layout = Layout(source)
+        return PairDesign(layout, self._links(layout), self.kind, lags)
+
+    def _reach(self, layout: Layout) -> Reach:
+        return Reach.of(self, layout, DEFAULT_NEIGHBORS)
+
+    def _links(self, layout: Layout) -> _core.Links:
+        reach = self._reach(layout)
+        reach.require_memory(layout.points, 24, FEWER_PAIRS)
+        search = layout.search if reach.neighbors else layout.points
+        return reach.links(layout.points, search, 2 if self.kind == "conditional" else 1)

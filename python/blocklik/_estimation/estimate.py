@@ -1,0 +1,176 @@
+"""From a problem to an estimate, with what the user should know about it."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import compress
+
+from .._covariance.base import Model
+from .._inference.result import unidentified
+from .._objective.problem import Problem
+from .._support.errors import NotPositiveDefiniteError
+from .._support.progress import Progress, ProgressOption
+from .optimize import Axis, Optimum, maximize
+from .start import better_conditioned, find_start, search_axes
+
+_BOUND_ADVICE = {
+    ("nugget", "lower"): "The data show no measurement error, or are smoother than the model.",
+    ("variance", "lower"): "The data show no spatial dependence.",
+    ("length", "lower"): "The data show no dependence even between the nearest sites.",
+    ("duration", "lower"): "The data show no dependence even between the nearest times.",
+    ("length", "upper"): "The data may have a trend; add the coordinates as covariates.",
+    ("duration", "upper"): "The data barely change in time, or have a trend in it.",
+}
+
+
+@dataclass(frozen=True)
+class Estimate:
+    model: Model
+    coefficients: dict[str, float]
+    log_likelihood: float
+    converged: bool
+    n_evaluations: int
+    n_terms: int
+    description: str  # of the data
+    on_bounds: list[str]
+    warnings: list[str]
+    notes: list[str]
+
+
+def estimate(problem: Problem, start: Mapping[str, float], progress: ProgressOption) -> Estimate:
+    _check_estimable(problem)
+    axes = search_axes(problem)
+    vector, retries = find_start(problem, start, axes), 8
+    with Progress(progress, "fit") as steps:
+        while True:
+            try:
+                best = maximize(
+                    problem,
+                    vector,
+                    axes,
+                    problem.tolerance,
+                    lambda value: steps.step(detail=f"log-likelihood {value:,.4f}"),
+                )
+                break
+            except NotPositiveDefiniteError:
+                previous, vector = vector, better_conditioned(problem, vector, axes)
+                if (retries := retries - 1) < 0 or (previous == vector).all():
+                    raise
+
+    params, shift = problem.unpack(best.vector)
+    if "angle" in problem.model.free:
+        params["angle"] %= 180
+    model = problem.model.replace(**params)
+    on_bounds, warnings = _diagnose(problem, best, axes)
+    range_warnings, range_notes = _judge_range(problem, model, on_bounds)
+    warnings += range_warnings
+    on_plateau = best.flat.any() or set(on_bounds) & {"variance", "scale", "time_scale"}
+    if not (on_plateau or range_warnings):
+        warnings += _ridge_warnings(problem.model.free, best)
+    elif start:
+        warnings.append("The search may have been stranded by start=; try leaving it out.")
+    notes = [*problem.notes, *range_notes]
+    if problem.informs == "slopes" and not problem.trend.known:
+        notes.append(
+            "Differences cannot identify the intercept, so it is the mean of the residuals."
+        )
+    return Estimate(
+        model,
+        problem.trend.coefficients(shift),
+        best.value,
+        best.converged,
+        best.evaluations,
+        problem.n_terms,
+        problem.description,
+        on_bounds,
+        warnings,
+        notes,
+    )
+
+
+def _check_estimable(problem: Problem) -> None:
+    trend, free = problem.trend, problem.model.free
+    unknowns = len(free) + len(trend.names)
+    if problem.count <= unknowns:
+        raise ValueError(
+            f"{problem.count} observation(s) are too few for {unknowns} parameters; "
+            "give more sites, or fix some parameters"
+        )
+    if clashes := set(trend.names) & set(problem.model._parameters):
+        raise ValueError(f"the covariate {clashes.pop()!r} is named like a parameter; rename it")
+    if trend.spread == 0:
+        raise ValueError("the values are constant, so they have no covariance to estimate")
+    if trend.variance <= 1e-14 * trend.spread:
+        raise ValueError("the covariates explain the values exactly; is the response among them?")
+    if trend.variance < 1e-60:
+        raise ValueError("the values vary by less than 1e-30; rescale them")
+    if "scale" in free and not problem.spacing.extent > 0:
+        raise ValueError(
+            "all the sites coincide, so the scale cannot be estimated; check coords, or fix it"
+        )
+    if "time_scale" in free and not problem.spacing.duration > 0:
+        raise ValueError("all the times are equal; leave time out and use a spatial model")
+
+
+def _diagnose(problem: Problem, best: Optimum, axes: list[Axis]) -> tuple[list[str], list[str]]:
+    on_bounds, warnings = [], []
+    if not best.converged:
+        warnings.append(
+            "The optimiser did not converge. The model may not suit the data, or its matrices be "
+            "nearly singular: try a nugget, a rougher model, fewer free parameters or start=."
+        )
+    for name, value, axis, flat in zip(
+        problem.model.free, best.vector, axes, best.flat, strict=False
+    ):
+        if value in (axis.low, axis.high):
+            side = "lower" if value == axis.low else "upper"
+            advice = _BOUND_ADVICE.get((problem.model._parameters[name].kind, side), "")
+            on_bounds.append(name)
+            warnings.append(f"{name} ended on its {side} bound, {value:.3g}. {advice}".strip())
+        elif flat:
+            warnings.append(
+                f"The objective does not depend on {name}, so its value is arbitrary. Either "
+                "the data show no dependence, or no term holds a lag that would inform it."
+            )
+    if problem.trend.ignored:
+        warnings.append("The mean is given, so the covariates were not used; leave mean= out.")
+    if problem.trend.aliased:
+        warnings.append(
+            f"The covariates {', '.join(problem.trend.aliased)} are constant or collinear with "
+            "earlier ones. They were left out, and their coefficients are 0."
+        )
+    return on_bounds, warnings
+
+
+def _ridge_warnings(free: Sequence[str], best: Optimum) -> list[str]:
+    on_ridge = unidentified(best.curvature[: len(free), : len(free)])
+    if not on_ridge.any():
+        return []
+    return [
+        f"The objective cannot tell {', '.join(compress(free, on_ridge))} apart, so their values "
+        "are arbitrary. Its terms may hold too few distinct lags: raise the cutoff or the "
+        "neighbours, or fix a parameter."
+    ]
+
+
+def _judge_range(
+    problem: Problem, model: Model, on_bounds: list[str]
+) -> tuple[list[str], list[str]]:
+    """Warnings and notes on a range that the region is too small, or too sparse, to show."""
+    if "scale" not in problem.model.free or "scale" in on_bounds or "variance" in on_bounds:
+        return [], []
+    spacing, reach = problem.spacing, model.practical_range or math.inf
+    share = model.variance / (model.variance + model.nugget)
+    if share < 0.02 or reach < spacing.step / 2:
+        return ["The data show almost no spatial dependence, so the scale means little."], []
+    replicated = spacing.duration > 30 * model.params.get("time_scale", math.inf)
+    if reach < spacing.extent / 2 or replicated:
+        return [], []
+    text = (
+        f"The practical range, {reach:.3g}, is not small beside the region, {spacing.extent:.3g} "
+        "across. Variance and scale are then barely identified apart, "
+        "and their intervals are rough."
+    )
+    if reach < 2 * spacing.extent:
+        return [], [text]
+    return [f"{text} If the data have a trend, add the coordinates as covariates."], []

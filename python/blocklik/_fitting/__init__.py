@@ -1,1 +1,0 @@
-"""Maximising an objective, and the result."""

@@ -1,0 +1,1 @@
+"""What users call. It hands plain values down, and nothing below calls back."""

@@ -1,0 +1,159 @@
+"""Tests of nested models, and the ranking of any."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import chdtrc
+
+from .._designs.exact import Exact
+from .._designs.least_squares import VariogramLeastSquares
+from .._inference.result import invert
+from .._support.errors import check_number, check_type
+from .._support.text import Table
+from .result import Fit
+
+
+@dataclass(frozen=True)
+class HypothesisTest:
+    """A statistic that is about chi-squared with `df` degrees of freedom under the null."""
+
+    statistic: float
+    df: float
+    p_value: float
+
+
+@dataclass(frozen=True)
+class Ranked:
+    """A fit with its information criterion, and how far that is above the best."""
+
+    fit: Fit
+    criterion: float
+    delta: float
+    penalty: float
+
+
+class Ranking(list[Ranked]):
+    """Fits from best to worst. It prints as a table."""
+
+    def __repr__(self) -> str:
+        return self._table().text()
+
+    def _repr_html_(self) -> str:
+        return self._table().html()
+
+    def _table(self) -> Table:
+        rows = [
+            [repr(r.fit._specified), *(f"{x:,.1f}" for x in (r.criterion, r.delta, r.penalty))]
+            for r in self
+        ]
+        return Table(["model", "criterion", "delta", "penalty"], rows)
+
+
+def compare(fits: Iterable[Fit], **options: Any) -> Ranking:
+    """Rank fits of the same data by the same method, by `Fit.information_criterion(**options)`."""
+    fits = list(fits)
+    if not fits:
+        raise ValueError("fits is empty; give the fits to compare")
+    _check_comparable(fits)
+    scored = [(fit.information_criterion(**options), fit) for fit in fits]
+    scored.sort(key=lambda pair: pair[0])
+    return Ranking(
+        Ranked(fit, value, value - scored[0][0], value / 2 + fit.log_likelihood)
+        for value, fit in scored
+    )
+
+
+def wald_test(fit: Fit, null: Mapping[str, float], **options: Any) -> HypothesisTest:
+    """Test that estimated parameters or coefficients have the values in `null`.
+
+    `options` go to `Fit.information`. A single null value on its bound is tested one-sidedly; with
+    several, the test is conservative.
+    """
+    check_type("fit", fit, Fit, "the result of bl.fit")
+    information = fit.information(**options)
+    if not isinstance(null, Mapping) or not null or set(null) - set(information.names):
+        raise ValueError(f"null must give values for some of {information.names}, not {null!r}")
+    fit.model.replace(**{name: v for name, v in null.items() if name in fit.params})  # checks them
+    estimates, chosen = fit.params | fit.coefficients, [information.names.index(n) for n in null]
+    gap = np.array([estimates[name] - check_number(name, value) for name, value in null.items()])
+    covariance = information.covariance[np.ix_(chosen, chosen)]
+    if np.isinf(covariance).any():
+        raise ValueError("the fit does not identify those parameters, so they cannot be tested")
+    return _chi_squared(float(gap @ invert(covariance) @ gap), len(gap), fit, null)
+
+
+def likelihood_ratio_test(null: Fit, full: Fit, **options: Any) -> HypothesisTest:
+    """Test a fit against one that also estimates some of what it fixes.
+
+    Twice the gain in a composite log-likelihood is a weighted sum of chi-squared variables. It is
+    rescaled to match the mean and variance of one (Satterthwaite's adjustment). Bounds are treated
+    as in `wald_test`.
+    """
+    _check_comparable([null, full])
+    restricted = _restrictions(null, full)
+    information = full.information(**options)
+    chosen = np.ix_(*[[information.names.index(name) for name in restricted]] * 2)
+    if np.isinf(information.covariance[chosen]).any():
+        raise ValueError(
+            "the full fit does not identify those parameters, so they cannot be tested"
+        )
+    weights = invert(invert(information.sensitivity)[chosen]) @ information.covariance[chosen]
+    first, second = np.trace(weights), np.trace(weights @ weights)
+    gain = max(0.0, 2 * (full.log_likelihood - null.log_likelihood))
+    return _chi_squared(float(gain * first / second), float(first**2 / second), full, restricted)
+
+
+def _chi_squared(
+    statistic: float, df: float, fit: Fit, null: Mapping[str, float]
+) -> HypothesisTest:
+    p_value = float(chdtrc(df, statistic))
+    (name, value), *others = null.items()
+    parameter = fit.model._parameters.get(name)
+    if not others and parameter and value in (parameter.low, parameter.high) and statistic > 0:
+        p_value /= 2
+    return HypothesisTest(statistic, df, p_value)
+
+
+def _restrictions(null: Fit, full: Fit) -> dict[str, float]:
+    """The values at which `null` holds what `full` estimates."""
+    small, large = null._specified, full._specified
+    fixed = dict(small.params)
+    if null.mean != full.mean:
+        fixed["intercept"] = np.nan if null.mean is None else null.mean
+    estimated = [*large.free, *full.coefficients]
+    restricted = {
+        n: fixed.get(n, 0.0) for n in estimated if n not in (*small.free, *null.coefficients)
+    }
+    if small._family() != large._family():
+        raise ValueError(
+            "the models are of different kinds; write the null as the full one with values fixed, "
+            "such as bl.Matern(smoothness=0.5) or bl.Exponential(angle=0, ratio=1)"
+        )
+    same_mean = null.mean == full.mean or full.mean is None
+    same_fixed = large.params.items() <= small.params.items()
+    if not (restricted and same_mean and same_fixed and set(null.coefficients) <= set(estimated)):
+        raise ValueError("the fits are not nested: give the smaller first, or use bl.compare")
+    return restricted
+
+
+def _check_comparable(fits: list[Fit]) -> None:
+    for fit in fits:
+        check_type("each fit", fit, Fit, "the result of bl.fit")
+    first = fits[0]
+    if isinstance(first.method, VariogramLeastSquares):
+        raise ValueError("least squares is not a likelihood; refit by one to compare models")
+    for fit in fits[1:]:
+        if fit.method != first.method:
+            raise ValueError(
+                f"the fits have different terms, {first.method!r} and {fit.method!r}, so their "
+                "likelihoods are not comparable; refit them with one method"
+            )
+        if not (
+            fit.data.sites._same_as(first.data.sites)
+            and np.array_equal(fit.data.values, first.data.values)
+        ):
+            raise ValueError("the fits are of different data; refit them to the same observations")
+        if first.method == Exact(reml=True) and list(fit.coefficients) != list(first.coefficients):
+            raise ValueError("REML cannot compare different means; refit with bl.Exact()")

@@ -1,1 +1,0 @@
-"""Estimation methods, and the designs that they build."""

@@ -1,0 +1,1 @@
+"""Sums of terms, on the core or an OpenCL device."""

@@ -1,0 +1,1 @@
+"""The table of observations, its reference frame, and their geometry."""

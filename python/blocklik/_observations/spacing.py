@@ -1,0 +1,86 @@
+"""The typical lags of a set of sites. None of them depends on the order of the rows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from .. import _core
+from .._support.types import Bools, Floats
+
+
+@dataclass(frozen=True)
+class Spacing:
+    """The typical step between neighbouring sites, and the size of their region.
+
+    A step or size is 0 where the sites do not vary.
+    """
+
+    step: float
+    extent: float
+    time_step: float = 0.0
+    duration: float = 0.0
+
+
+def measure_spacing(points: _core.Points) -> Spacing:
+    space = points.rows[:, : points.dimension]
+    extent = float(np.hypot.reduce(column_ranges(space)))
+    if not points.has_time:
+        return Spacing(_typical_step(_distinct(space)), extent)
+
+    time = points.rows[:, -1]
+    duration, count = float(np.ptp(time)), len(time)
+    by_place = np.lexsort((time, *space.T))
+    moved = starts_new_place(space[by_place])
+    places, instants = space[by_place[moved]], np.unique(time)
+    revisits = np.diff(time[by_place])[~moved[1:]]
+    stations, snapshots = len(places) <= count / 2, len(instants) <= count / 2
+    if not (stations or snapshots):
+        # Scattered in both: weigh the two extents equally, and step as a lattice of as many sites.
+        per_side = count ** (1 / (min(points.dimension, 2) + 1))
+        return Spacing(extent / per_side, extent, duration / per_side, duration)
+
+    gaps = revisits[revisits > 0] if stations and revisits.any() else np.diff(instants)
+    step = _typical_step(places)
+    if not stations:
+        moments, sizes = np.unique(time, return_counts=True)
+        step = _typical_step(_distinct(space[time == moments[sizes.argmax()]])) or step
+    return Spacing(step, extent, float(np.median(gaps)) if gaps.size else 0.0, duration)
+
+
+def column_ranges(rows: Floats) -> Floats:
+    """Like np.ptp(rows, axis=0), which is slow on a tall, narrow array."""
+    return np.array([np.ptp(column) for column in rows.T])
+
+
+def starts_new_place(rows: Floats) -> Bools:
+    """Whether each row differs from the one before it."""
+    changed = np.zeros(len(rows), dtype=bool)
+    changed[0] = True
+    for column in rows.T:
+        changed[1:] |= column[1:] != column[:-1]
+    return changed
+
+
+def _distinct(rows: Floats) -> Floats:
+    ordered = rows[_core.spatial_order(_core.Points(rows), None)]
+    return ordered[starts_new_place(ordered)]
+
+
+def _typical_step(places: Floats) -> float:
+    """The median distance to the nearest other place, passing over near-repeats of a place."""
+    if len(places) < 2:
+        return 0.0
+    tree = KDTree(places, balanced_tree=False, compact_nodes=False)
+    gaps = np.asarray(tree.query(places[:: 1 + len(places) // 2000], min(9, len(places)))[0])[:, 1:]
+    apart = gaps > 1e-3 * gaps[:, -1:]
+    return float(np.median(gaps[np.arange(len(gaps)), apart.argmax(axis=1)]))
+
+
+def side_for_count(sides: Floats, count: float) -> float:
+    """The side of the cubes of which about `count` fill a box. Shorter sides are not cut."""
+    longest_first = np.sort(sides[sides > 0])[::-1]
+    cut = np.arange(1, len(longest_first) + 1)
+    return float(
+        np.exp((np.cumsum(np.log(longest_first)) - np.log(count)) / cut).max(initial=1e-300)
+    )

@@ -1,0 +1,124 @@
+"""The observation table. A column added here reaches subsets, folds, tiles and files unaided."""
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from .. import _core
+from .._support.types import Bools, Floats, Ints
+from .frame import Frame
+from .lattice import Lattice
+
+Rows = Ints | Bools | slice
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Aligned columns, already checked, with a row for each observation or target."""
+
+    frame: Frame
+    places: Floats | Lattice
+    time: Floats | None = None
+    values: Floats | None = None
+    covariates: Floats | None = None  # (rows, frame.covariate_names)
+    variable: Ints | None = None  # positions in frame.variables
+    replicate: Ints | None = None  # positions in frame.replicates
+    error_variance: Floats | None = None
+    given_rows: Ints | None = None  # each row's place in what the user gave, where that differs
+    dropped: int = 0  # the rows that reading left out
+
+    def __len__(self) -> int:
+        return len(self.places)
+
+    @property
+    def lattice(self) -> Lattice | None:
+        return self.places if isinstance(self.places, Lattice) else None
+
+    @property
+    def dimension(self) -> int:
+        places = self.places
+        return places.dimension if isinstance(places, Lattice) else int(places.shape[1])
+
+    @property
+    def coords(self) -> Floats:
+        return self._coords_at(slice(None))
+
+    @property
+    def observed(self) -> Floats:
+        """The values of a table that has them."""
+        assert self.values is not None
+        return self.values
+
+    @property
+    def columns(self) -> dict[str, Any]:
+        """Those that are present, beside the places."""
+        return {name: item for name in _COLUMNS if (item := getattr(self, name)) is not None}
+
+    def replace(self, **changes: Any) -> Self:
+        return dataclasses.replace(self, **changes)
+
+    def take(self, rows: Rows) -> "Table":
+        columns = {name: column[rows] for name, column in self.columns.items()}
+        columns.setdefault("given_rows", self._numbers(rows))
+        return Table(self.frame, self._coords_at(rows), **columns)
+
+    @staticmethod
+    def concat(tables: Sequence["Table"]) -> "Table":
+        """In the frame of the first, with the columns that all of them have."""
+        shared = [name for name in _COLUMNS if all(name in table.columns for table in tables)]
+        columns: dict[str, Any] = {
+            name: np.concatenate([getattr(table, name) for table in tables]) for name in shared
+        }
+        return Table(tables[0].frame, np.vstack([table.coords for table in tables]), **columns)
+
+    def rows_as_given(self, rows: Rows = slice(None)) -> Ints:
+        """For messages, which must name rows as the user counts them."""
+        return self._numbers(rows) if self.given_rows is None else self.given_rows[rows]
+
+    def points(self) -> _core.Points:
+        """The places and times as the core wants them."""
+        return _core.Points(self.coords, self.time, self.frame.metric, self.frame.radius)
+
+    def shaped(self, values: Floats) -> Floats:
+        """Arranges a last axis of one value for each row as the places are arranged."""
+        return values if self.lattice is None else self.lattice.shaped(values)
+
+    def same_observations(self, other: "Table") -> bool:
+        """Whether likelihoods of the two are densities of the same thing."""
+        mine, theirs = self.frame, other.frame
+        return (mine.metric, mine.radius) == (theirs.metric, theirs.radius) and all(
+            np.array_equal(getattr(self, name), getattr(other, name))
+            for name in ("coords", "time", "values", "variable")
+        )
+
+    def describe_places(self) -> str:
+        frame, where = self.frame, f"in {self.dimension}-D space"
+        if self.lattice is not None:
+            return f"on a {' x '.join(map(str, self.lattice.shape))} grid"
+        if frame.metric != "euclidean":
+            where = f"on a sphere of radius {frame.radius:g} ({frame.metric})"
+        if self.time is not None:
+            where += f", time in {frame.time_unit}" if frame.time_unit else ", with time"
+        return where
+
+    def describe(self, count: int | None = None) -> str:
+        """`count` is that of the whole, of which this table may be a sample."""
+        text = f"{count or len(self):,} observations {self.describe_places()}"
+        return f"{text}; {self.dropped:,} missing, dropped" if self.dropped else text
+
+    def _numbers(self, rows: Rows) -> Ints:
+        if isinstance(rows, slice):
+            return np.arange(*rows.indices(len(self)))
+        numbers: Any = np.flatnonzero(rows) if rows.dtype == bool else rows
+        return np.asarray(numbers)
+
+    def _coords_at(self, rows: Rows) -> Floats:
+        if isinstance(self.places, Lattice):
+            return self.places.coords_of(self.places.cells_of(self._numbers(rows)))
+        return self.places[rows]
+
+
+_COLUMNS = [f.name for f in dataclasses.fields(Table) if f.default is None]

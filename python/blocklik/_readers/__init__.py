@@ -1,0 +1,1 @@
+"""How users' containers become tables, and how results go back into them."""

@@ -1,0 +1,63 @@
+"""Dense covariance matrices, on the core's threaded and interruptible Cholesky factorisation."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from .. import _core
+from .types import Floats, Ints
+
+
+def covariance_matrix(covariance: _core.Covariance, points: _core.Points) -> Floats:
+    matrix = covariance.correlation.matrix(points, points, 0)
+    matrix *= covariance.variance
+    np.fill_diagonal(matrix, covariance.variance + covariance.nugget)
+    return matrix
+
+
+def covariance_slope(covariance: _core.Covariance, points: _core.Points, parameter: int) -> Floats:
+    """The matrix's derivative in one of (nugget, variance, the correlation's parameters)."""
+    if parameter == 0:
+        return np.eye(len(points), order="F")
+    slope = covariance.correlation.matrix(points, points, parameter - 1)
+    slope *= 1 if parameter == 1 else covariance.variance
+    return slope
+
+
+class Cholesky:
+    """The factor L of a symmetric, column-major matrix, which it overwrites.
+
+    `singular` makes the error to raise from the rows that are linearly dependent.
+    """
+
+    def __init__(
+        self, matrix: Floats, singular: Callable[[Sequence[int] | Ints], Exception]
+    ) -> None:
+        if (row := _core.cholesky(matrix)) >= 0:
+            raise singular(np.arange(row + 1))
+        self._factor = matrix
+
+    def whiten(self, b: Floats) -> Floats:
+        """L^-1 b"""
+        return self._solved(b, half=True)
+
+    def solve(self, b: Floats) -> Floats:
+        """(L L')^-1 b"""
+        return self._solved(b, half=False)
+
+    def lower(self) -> Floats:
+        return np.tril(self._factor)
+
+    def inverse_diagonal(self) -> Floats:
+        size, parts = len(self._factor), []
+        for top in range(0, size, 1024):
+            columns = np.eye(size - top, min(1024, size - top), order="F")
+            _core.solve(self._factor[top:, top:], columns, True)
+            parts.append(np.einsum("ij,ij->j", columns, columns))
+        return np.concatenate(parts)
+
+    def _solved(self, b: Floats, half: bool) -> Floats:
+        x = np.array(b.reshape(len(b), -1), dtype=float, order="F")
+        if x.size:
+            _core.solve(self._factor, x, half)
+        return x.reshape(b.shape)

@@ -1,0 +1,93 @@
+"""The build, the threads and the memory limit."""
+
+import contextlib
+import os
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any, TypeVar
+
+from .. import _core
+from .errors import MemoryLimitError, check_count, check_positive
+
+__version__ = "0.1.0"
+
+_Result = TypeVar("_Result")
+_chosen_limit: float | None = None
+
+
+def build_info() -> dict[str, Any]:
+    """How the loaded core was built. `BLOCKLIK_SIMD` chooses among `available_simd` at import."""
+    return {
+        "version": __version__,
+        "simd": _core.simd,
+        "available_simd": list(_core.available),
+        "lanes": _core.lanes,
+        "openmp": _core.openmp,
+        "threads": _core.default_threads(),
+        "compiler": _core.compiler,
+        "eigen": _core.eigen_version,
+    }
+
+
+@contextlib.contextmanager
+def use_threads(threads: int | None) -> Iterator[None]:
+    """In a `with` block, run this Python thread's calls on so many threads."""
+    if threads is None:
+        yield
+        return
+    previous = _core.swap_threads(min(check_count("threads", threads), 1024))
+    try:
+        yield
+    finally:
+        _core.swap_threads(previous)
+
+
+def interruptibly(call: Callable[..., _Result], *arguments: Any) -> _Result:
+    """For library calls that are deaf to Ctrl-C. An interrupted one is left to finish alone."""
+    pool = ThreadPoolExecutor(1)
+    try:
+        return pool.submit(call, *arguments).result()
+    finally:
+        pool.shutdown(wait=False)
+
+
+def memory_limit() -> float:
+    """The most bytes that one request may need.
+
+    It is what `set_memory_limit` chose, else the variable `BLOCKLIK_MEMORY_GB`, else half of the
+    memory of the machine or its container.
+    """
+    if _chosen_limit is not None:
+        return _chosen_limit
+    if gigabytes := os.environ.get("BLOCKLIK_MEMORY_GB"):
+        try:
+            return 1e9 * check_positive("it", float(gigabytes), infinite=True)
+        except ValueError:
+            raise ValueError(
+                f"BLOCKLIK_MEMORY_GB must be a positive number such as 16, not {gigabytes!r}"
+            ) from None
+    total = 16e9  # where the system does not say
+    with contextlib.suppress(AttributeError, ValueError, OSError):
+        total = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    with contextlib.suppress(ValueError, OSError):
+        total = min(total, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return total / 2
+
+
+def set_memory_limit(limit: float | None) -> None:
+    """Set `memory_limit()` for this process, in bytes. None restores the default."""
+    global _chosen_limit
+    _chosen_limit = None if limit is None else check_positive("limit", limit, infinite=True)
+
+
+def require_memory(needed: float, what: str, remedy: str) -> None:
+    if needed > (limit := memory_limit()):
+        raise MemoryLimitError(
+            f"{what} needs about {_size(needed)}, over the limit of {_size(limit)}. {remedy}, "
+            "or raise the limit with bl.set_memory_limit(bytes)."
+        )
+
+
+def _size(size: float) -> str:
+    return f"{size / 1e9:,.1f} GB" if size >= 1e8 else f"{size / 1e6:.3g} MB"
