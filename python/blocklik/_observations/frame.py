@@ -2,7 +2,10 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 EARTH_RADIUS = 6371.0088
+SECONDS = {"seconds": 1, "minutes": 60, "hours": 3600, "days": 86400, "weeks": 604800}
 
 
 @dataclass(frozen=True)
@@ -29,7 +32,11 @@ class Frame:
     metric: str = "euclidean"
     radius: float = EARTH_RADIUS
     length_unit: str | None = None
+    axes: tuple[str, ...] = ()  # the user's names for the coordinates, if they had any
+    crs: str | None = None
     time_unit: str | None = None
+    time_name: str | None = None
+    dated: bool = False  # whether the times were datetimes, which count from 1970
     covariates: tuple[Covariate, ...] = ()
     variables: tuple[str, ...] = ()  # the labels that the table's codes stand for
     replicates: tuple[str, ...] = ()
@@ -39,4 +46,7 @@ class Frame:
         return [name for covariate in self.covariates for name in covariate.column_names]
 
     def show_time(self, time: float) -> str:
+        if self.dated and self.time_unit:
+            moment = np.datetime64(round(time * SECONDS[self.time_unit]), "s")
+            return str(moment).removesuffix("T00:00:00")
         return f"time {time:g}"

@@ -65,6 +65,13 @@ class Table:
         columns.setdefault("given_rows", self._numbers(rows))
         return Table(self.frame, self._coords_at(rows), **columns)
 
+    def keeping(self, keep: Bools) -> "Table":
+        """As `take`, but a lattice stays one, with gaps."""
+        if self.lattice is None:
+            return self.take(keep)
+        columns = {name: column[keep] for name, column in self.columns.items()}
+        return Table(self.frame, self.lattice.keeping(keep), **columns)
+
     @staticmethod
     def concat(tables: Sequence["Table"]) -> "Table":
         """In the frame of the first, with the columns that all of them have."""

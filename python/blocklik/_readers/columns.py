@@ -10,10 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._observations.frame import SECONDS
 from .._support.errors import check_choice
 from .._support.types import Floats
-
-_SECONDS = {"seconds": 1, "minutes": 60, "hours": 3600, "days": 86400, "weeks": 604800}
 
 
 def is_missing(item: object) -> bool:
@@ -89,19 +88,14 @@ def to_times(
         array = np.array([_as_datetime64(x, name) for x in array.flat]).reshape(array.shape)
     dated = array.dtype.kind == "M"
     if array.dtype.kind in "Mm":
-        unit = check_choice("time_unit", unit or "days", _SECONDS)
+        unit = check_choice("time_unit", unit or "days", SECONDS)
         elapsed = array - np.datetime64("1970-01-01") if dated else array
-        times = np.asarray(elapsed / np.timedelta64(_SECONDS[unit], "s"))
+        times = np.asarray(elapsed / np.timedelta64(SECONDS[unit], "s"))
     else:
         times = to_floats(array, f"{name}, unless it is datetimes,")
     if times.ndim == 0:
         times = np.full(length, times)
     return _one_per_site(times, name, length), unit, dated
-
-
-def to_datetime(time: float, unit: str) -> np.datetime64:
-    """The inverse of `to_times`, to the second."""
-    return np.datetime64(round(time * _SECONDS[unit]), "s")
 
 
 def looks_numeric(item: object) -> bool:

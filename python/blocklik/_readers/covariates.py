@@ -2,11 +2,11 @@
 
 import unicodedata
 from collections.abc import Iterable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from .._observations.frame import Covariate
 from .._support.errors import warn
 from .._support.types import Floats
 from .columns import (
@@ -18,34 +18,6 @@ from .columns import (
     to_floats,
     to_vector,
 )
-
-
-@dataclass(frozen=True)
-class Covariate:
-    """A user's column. One with `levels` becomes an indicator for each level after the first."""
-
-    name: str
-    levels: tuple[str, ...] | None = None
-
-    @property
-    def column_names(self) -> list[str]:
-        if self.levels is None:
-            return [self.name]
-        return [f"{self.name}[{level}]" for level in self.levels[1:]]
-
-    def encode(self, column: Any, length: int) -> Floats:
-        label = f"covariate {self.name!r}"
-        if self.levels is None:
-            return to_vector(column, label, length)[:, None]
-        position = {level: k for k, level in enumerate(self.levels)}
-        try:
-            codes = [np.nan if x is None else position[x] for x in _labels(column)]
-        except KeyError as unknown:
-            raise ValueError(
-                f"{label} has the level {unknown}, which the data did not; use one of {self.levels}"
-            ) from None
-        code = to_vector(codes, label, length)[:, None]
-        return np.where(np.isnan(code), np.nan, code == np.arange(1, len(self.levels)))
 
 
 def describe(covariates: Any) -> tuple[Covariate, ...]:
@@ -68,7 +40,7 @@ def encode(described: tuple[Covariate, ...], covariates: Any, length: int) -> Fl
         raise ValueError(
             f"covariates must have the data's columns {names}, but has {list(columns)}"
         )
-    parts = [covariate.encode(columns[covariate.name], length) for covariate in described]
+    parts = [_encoded(covariate, columns[covariate.name], length) for covariate in described]
     return np.hstack([np.empty((length, 0)), *parts])
 
 
@@ -92,6 +64,21 @@ def merge(descriptions: Iterable[tuple[Covariate, ...]]) -> tuple[Covariate, ...
         levels = sorted({level for version in versions for level in version.levels or ()})
         merged.append(Covariate(versions[0].name, tuple(levels) or None))
     return tuple(merged)
+
+
+def _encoded(covariate: Covariate, column: Any, length: int) -> Floats:
+    label, levels = f"covariate {covariate.name!r}", covariate.levels
+    if levels is None:
+        return to_vector(column, label, length)[:, None]
+    position = {level: k for k, level in enumerate(levels)}
+    try:
+        codes = [np.nan if x is None else position[x] for x in _labels(column)]
+    except KeyError as unknown:
+        raise ValueError(
+            f"{label} has the level {unknown}, which the data did not; use one of {levels}"
+        ) from None
+    code = to_vector(codes, label, length)[:, None]
+    return np.where(np.isnan(code), np.nan, code == np.arange(1, len(levels)))
 
 
 def _warn_of_lookalikes(covariate: Covariate) -> None:

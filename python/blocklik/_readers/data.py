@@ -1,19 +1,21 @@
 """Observations."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 
-from .._support.errors import NoObservationsError, check_choice
-from .._support.types import Bools, Floats, Ints
+from .._observations.frame import EARTH_RADIUS
+from .._observations.table import Table
+from .._support.errors import NoObservationsError, check_choice, check_type
+from .._support.types import Floats
 from . import covariates as covariate_coding
 from .adapters import frame_column, frame_dates, frame_numbers, geo_coords, is_geo
 from .columns import to_array, to_cells, to_floats, to_times, to_vector
-from .covariates import Covariate
 from .distributed import DistributedData, is_distributed
 from .labelled import LabelledGrid, is_labelled
-from .sites import EARTH_RADIUS, Grid, Sites, frozen, refuse_gaps
+from .sites import Grid, Sites, frozen, read_sites, refuse_gaps, sites_of
 
 
 class Data:
@@ -28,15 +30,6 @@ class Data:
             in `n_dropped`.
     """
 
-    sites: Sites
-    values: Floats
-    n_dropped: int
-    _matrix: Floats
-    _coding: tuple[Covariate, ...]
-    _kept_rows: Ints | None
-    _headings: dict[str, str]  # the frame's columns, by `from_frame`'s coordinate or time argument
-    _crs: str | None
-
     def __init__(
         self,
         coords: Any,
@@ -49,6 +42,9 @@ class Data:
         missing: str = "raise",
         time_unit: str | None = None,
     ) -> None:
+        if isinstance(coords, Table):
+            self._table = coords
+            return
         check_choice("missing", missing, ("raise", "drop"))
         if isinstance(coords, Sites):
             other_metric = metric not in ("euclidean", coords.metric)
@@ -56,33 +52,22 @@ class Data:
                 raise ValueError("a Grid is plane; for the sphere, give an xarray with lon and lat")
             if other_metric or time is not None or radius not in (EARTH_RADIUS, coords.radius):
                 raise ValueError("coords is a Sites, so give it the time, metric and radius")
-            sites = coords
-            if isinstance(sites, Grid):
-                values = sites._at_cells(values)
+            table = coords._table
+            if table.lattice is not None:
+                values = table.lattice.at_cells(values)
         else:
-            sites = object.__new__(Sites)
-            sites._read(coords, time, metric, radius, time_unit)
+            table = read_sites(coords, time, metric, radius, time_unit)
         coding = covariate_coding.describe(covariates)
-        vector = to_vector(values, "values", len(sites))
-        matrix = covariate_coding.encode(coding, covariates, len(sites))
-
-        columns = {} if isinstance(sites, Grid) else sites._columns()
-        keep = np.ones(len(sites), dtype=bool)
-        for name, array in (columns | {"values": vector, "covariates": matrix}).items():
-            gaps = ~np.isfinite(array)
-            if missing == "raise":
-                refuse_gaps(name, gaps, "fill them in, or pass missing='drop'")
-            if gaps.any():
-                keep &= ~gaps.reshape(len(keep), -1).any(axis=1)
-        if not keep.any():
-            reason = ": every row has a gap" if keep.size else ""
-            raise NoObservationsError(f"there are no observations{reason}")
-        if keep.all():
-            self._set(sites, vector, matrix, coding)
-        else:
-            self._set(_without_gaps(sites, keep), vector[keep], matrix[keep], coding)
-            self.n_dropped = int(keep.size - len(self))
-            self._kept_rows = None if isinstance(sites, Grid) else np.flatnonzero(keep)
+        vector = to_vector(values, "values", len(table))
+        matrix = covariate_coding.encode(coding, covariates, len(table))
+        table = Table(
+            replace(table.frame, covariates=coding),
+            table.places,
+            table.time,
+            vector,
+            matrix if matrix.shape[1] else None,
+        )
+        self._table = _without_gaps(table, missing)
 
     @classmethod
     def from_frame(
@@ -141,8 +126,9 @@ class Data:
             metric=metric or implied,
             **options,
         )
-        data._headings = {a: str(n) for a, n in (given | {"time": time}).items() if n is not None}
-        data._crs = crs
+        axes_read, time_name = tuple(map(str, given.values())), None if time is None else str(time)
+        named = replace(data._table.frame, axes=axes_read, time_name=time_name, crs=crs)
+        data._table = data._table.replace(frame=named)
         return data
 
     @classmethod
@@ -214,6 +200,21 @@ class Data:
         )
 
     @property
+    def sites(self) -> Sites:
+        """The places and times, as `Sites` or a `Grid`."""
+        return sites_of(self._table)
+
+    @property
+    def values(self) -> Floats:
+        """The observed values, read-only."""
+        return frozen(self._table.observed)
+
+    @property
+    def n_dropped(self) -> int:
+        """The rows that were left out."""
+        return self._table.dropped
+
+    @property
     def coords(self) -> Floats:
         """The (n, d) coordinates."""
         return self.sites.coords
@@ -241,60 +242,56 @@ class Data:
     @property
     def covariates(self) -> Floats | None:
         """The (n, q) numeric covariates, with categories as indicators."""
-        return self._matrix if self._matrix.shape[1] else None
+        return None if self._table.covariates is None else frozen(self._table.covariates)
 
     @property
     def covariate_names(self) -> list[str]:
         """The names of the columns of `covariates`."""
-        return [name for covariate in self._coding for name in covariate.column_names]
+        return self._table.frame.covariate_names
 
     def __len__(self) -> int:
         return len(self.values)
 
     def __repr__(self) -> str:
-        return f"<Data: {self._describe()}>"
-
-    def _set(
-        self, sites: Sites, values: Floats, matrix: Floats, coding: tuple[Covariate, ...]
-    ) -> Self:
-        self.sites, self.values = sites, frozen(values)
-        self._matrix, self._coding = frozen(matrix), coding
-        self.n_dropped, self._kept_rows = 0, None
-        self._headings, self._crs = {}, None
-        return self
-
-    def _take(self, rows: Ints | Bools) -> "Data":
-        parts = self.sites._take(rows), self.values[rows], self._matrix[rows]
-        other = object.__new__(Data)._set(*parts, self._coding)
-        other._kept_rows = self._rows_as_given()[rows]
-        return other
-
-    def _rows_as_given(self) -> Ints:
-        """Each observation's row in what the user gave, for error messages."""
-        return np.arange(len(self)) if self._kept_rows is None else self._kept_rows
-
-    def _describe(self) -> str:
-        return self.sites._describe_observations(len(self), self.n_dropped)
+        return f"<Data: {self._table.describe()}>"
 
 
-def as_sites(places: Any) -> Sites:
+def table_of(data: Any) -> Table:
+    check_type("data", data, Data, "bl.Data(coords, values)")
+    table: Table = data._table
+    return table
+
+
+def data_of(table: Table) -> Data:
+    return Data(table, None)
+
+
+def read_places(places: Any) -> Table:
     """Whatever a function that needs only places was given."""
-    if isinstance(places, Data):
-        return places.sites
+    if isinstance(places, Table):
+        return places
     if is_geo(places):
         coords, metric = geo_coords(places)
-        return Sites(coords, metric=metric)
-    sites = places if isinstance(places, Sites) else Sites(places)
-    if not len(sites):
+        return Sites(coords, metric=metric)._table
+    table = (places if isinstance(places, Sites | Data) else Sites(places))._table
+    if not len(table):
         raise ValueError("there are no sites")
-    return sites
+    return table
 
 
-def _without_gaps(sites: Sites, keep: Bools) -> Sites:
-    if not isinstance(sites, Grid):
-        return sites._take(keep)
-    if sites.mask is None:
-        return sites._masked(keep.reshape(sites.shape))
-    mask = sites.mask.copy()
-    mask[sites.mask] = keep
-    return sites._masked(mask)
+def _without_gaps(table: Table, missing: str) -> Table:
+    columns = ({"coords": table.coords} if table.lattice is None else {}) | table.columns
+    keep = np.ones(len(table), dtype=bool)
+    for name, array in columns.items():
+        gaps = ~np.isfinite(array)
+        if missing == "raise":
+            refuse_gaps(name, gaps, "fill them in, or pass missing='drop'")
+        if gaps.any():
+            keep &= ~gaps.reshape(len(keep), -1).any(axis=1)
+    if not keep.any():
+        reason = ": every row has a gap" if keep.size else ""
+        raise NoObservationsError(f"there are no observations{reason}")
+    if keep.all():
+        return table
+    kept = table.keeping(keep)
+    return kept.replace(dropped=len(table) - len(kept))

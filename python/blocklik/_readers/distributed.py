@@ -18,5 +18,14 @@ class DistributedData:
         return f"<DistributedData: {self._frame.npartitions} partitions; fit it with client=>"
 
 
+def dask_frame_of(data: DistributedData) -> Any:
+    return data._frame
+
+
+def reading_of(data: DistributedData) -> dict[str, Any]:
+    """The arguments with which `Data.from_frame` reads a partition."""
+    return data._reading
+
+
 def is_distributed(frame: Any) -> bool:
     return hasattr(type(frame), "npartitions") and hasattr(type(frame), "to_delayed")

@@ -64,18 +64,22 @@ class LabelledGrid:
 
     def expanded(self) -> tuple[Floats, Any]:
         """The coordinates and times of every cell."""
-        columns = [to_floats(self._flatten(a), f"coordinate {a.name!r}") for a in self._axes]
-        return np.column_stack(columns), None if self._time is None else self._flatten(self._time)
+        columns = [to_floats(self.flatten(a), f"coordinate {a.name!r}") for a in self._axes]
+        return np.column_stack(columns), None if self._time is None else self.flatten(self._time)
 
     def at_cells(self, covariates: Mapping[str, Any]) -> dict[str, Any]:
-        return {name: self._flatten(c, f"covariate {name!r}") for name, c in covariates.items()}
+        return {name: self.flatten(c, f"covariate {name!r}") for name, c in covariates.items()}
 
     def wrap(self, values: Floats, name: str) -> Any:
         """A DataArray like the original, from one value for each cell."""
+        if values.ndim > 1:
+            draws = self.array.expand_dims(draw=len(values))
+            result = draws.copy(data=values.reshape(draws.shape)).rename(name)
+            return result.transpose("draw", *self._original.dims)
         result = self.array.copy(data=values.reshape(self.array.shape)).rename(name)
         return result.transpose(*self._original.dims)
 
-    def _flatten(self, cells: Any, name: str = "an array") -> Any:
+    def flatten(self, cells: Any, name: str = "an array") -> Any:
         """One value for each cell, from a labelled array or a plain one shaped as the original."""
         if not is_labelled(cells):
             shape = self._original.shape

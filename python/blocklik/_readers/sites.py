@@ -1,17 +1,17 @@
 """Places without values."""
 
 import math
-from functools import cached_property
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
-from .. import _core
+from .._observations.frame import EARTH_RADIUS, Frame
+from .._observations.lattice import Lattice
+from .._observations.table import Table
 from .._support.errors import check_choice, check_count, check_positive, name_rows
-from .._support.types import Bools, Floats, Ints
-from .columns import is_frame, to_datetime, to_floats, to_times
+from .._support.types import Bools, Floats
+from .columns import is_frame, to_floats, to_times
 
-EARTH_RADIUS = 6371.0088
 LONGITUDES, LATITUDES = ("lon", "longitude"), ("lat", "latitude")
 _METRICS = ("euclidean", "great_circle", "chordal")
 _MOST_SITES = 2**31 - 1
@@ -29,12 +29,6 @@ class Sites:
             default) or `"weeks"`. For numbers it is only a label.
     """
 
-    time: Floats | None = None
-    time_unit: str | None = None
-    metric = "euclidean"
-    radius = EARTH_RADIUS
-    _dated = False
-
     def __init__(
         self,
         coords: Any,
@@ -44,110 +38,49 @@ class Sites:
         radius: float = EARTH_RADIUS,
         time_unit: str | None = None,
     ) -> None:
-        self._read(coords, time, metric, radius, time_unit)
-        for name, array in self._columns().items():
-            refuse_gaps(name, ~np.isfinite(array), "remove those sites")
+        if isinstance(coords, Table):
+            self._table = coords
+            return
+        self._table = read_sites(coords, time, metric, radius, time_unit)
+        for name, array in ("coords", self.coords), ("time", self.time):
+            if array is not None:
+                refuse_gaps(name, ~np.isfinite(array), "remove those sites")
 
     @property
     def coords(self) -> Floats:
-        """The (n, d) coordinates, read-only."""
-        return self._coords
+        """The (n, d) coordinates, read-only. A grid's are those of its cells, row by row."""
+        return frozen(self._table.coords)
+
+    @property
+    def time(self) -> Floats | None:
+        """The times as numbers, in `time_unit`; datetimes count from 1970."""
+        return None if self._table.time is None else frozen(self._table.time)
+
+    @property
+    def time_unit(self) -> str | None:
+        """The unit of `time`."""
+        return self._table.frame.time_unit
+
+    @property
+    def metric(self) -> str:
+        """How distance is measured."""
+        return self._table.frame.metric
+
+    @property
+    def radius(self) -> float:
+        """The radius of the sphere."""
+        return self._table.frame.radius
 
     @property
     def dimension(self) -> int:
         """The columns of `coords`."""
-        return int(self._coords.shape[1])
+        return self._table.dimension
 
     def __len__(self) -> int:
-        return len(self._coords)
+        return len(self._table)
 
     def __repr__(self) -> str:
-        return f"<Sites: {len(self):,} {self._describe()}>"
-
-    def _read(
-        self, coords: Any, time: Any, metric: str, radius: float, time_unit: str | None
-    ) -> None:
-        """Converts and checks everything, but lets gaps through."""
-        self.metric = check_choice("metric", metric, _METRICS)
-        self.radius = check_positive("radius", radius)
-        array = to_floats(coords, "coords")
-        array = array[:, None] if array.ndim == 1 else array
-        if array.ndim != 2 or not 1 <= array.shape[1] <= 3:
-            hint = "; transpose it" if array.ndim == 2 and len(array) <= 3 else ""
-            raise ValueError(f"coords must have 1, 2 or 3 columns, not shape {array.shape}{hint}")
-        if metric != "euclidean":
-            if is_frame(coords) and str(coords.columns[0]).lower() in LATITUDES:
-                raise ValueError("coords' columns are swapped: the order is (longitude, latitude)")
-            _check_longitude_latitude(array)
-        elif np.any(np.isfinite(array) & ((array > 1e100) | (array < -1e100))):
-            raise ValueError("coords exceed 1e100; remove the fill values or use larger units")
-        self._coords = frozen(array)
-        if time is not None:
-            times, self.time_unit, self._dated = to_times(time, time_unit, len(array))
-            self.time = frozen(times)
-
-    def _arguments(self) -> dict[str, Any]:
-        names = "coords", "time", "metric", "radius", "time_unit"
-        return {name: getattr(self, name) for name in names}
-
-    def _columns(self) -> dict[str, Floats]:
-        return {"coords": self.coords} | ({} if self.time is None else {"time": self.time})
-
-    def _with(self, coords: Floats, time: Floats | None) -> "Sites":
-        """Other sites of this kind, from arrays that are already checked."""
-        other = object.__new__(Sites)
-        other._coords, other.time = frozen(coords), None if time is None else frozen(time)
-        other.metric, other.radius = self.metric, self.radius
-        other.time_unit, other._dated = self.time_unit, self._dated
-        return other
-
-    def _take(self, rows: Ints | Bools | slice) -> "Sites":
-        return self._with(self.coords[rows], None if self.time is None else self.time[rows])
-
-    def _joined(self, other: "Sites") -> "Sites":
-        time = None if self.time is None or other.time is None else np.append(self.time, other.time)
-        return self._with(np.vstack([self.coords, other.coords]), time)
-
-    def _times_like(self, time: Any, length: int) -> Floats:
-        """Other times, counted as these are."""
-        times, _, dated = to_times(time, self.time_unit if self._dated else None, length)
-        self._check_same_clock(dated, self.time_unit)
-        return times
-
-    def _check_same_clock(self, dated: bool, unit: str | None) -> None:
-        if dated != self._dated or (dated and unit != self.time_unit):
-            wanted = f"datetimes, counted in {self.time_unit}" if self._dated else "numbers"
-            raise ValueError(f"the data's times are {wanted}; give other times in the same way")
-
-    def _show_time(self, time: float) -> str:
-        if self._dated and self.time_unit:
-            return str(to_datetime(time, self.time_unit)).removesuffix("T00:00:00")
-        return f"time {time:g}"
-
-    def _points(self) -> _core.Points:
-        return _core.Points(self.coords, self.time, self.metric, self.radius)
-
-    def _shaped(self, values: Floats) -> Floats:
-        """Arranges a last axis of one value for each site as the user expects it."""
-        return values
-
-    def _same_as(self, other: "Sites") -> bool:
-        mine, theirs = self._columns(), other._columns()
-        if (self.metric, self.radius, list(mine)) != (other.metric, other.radius, list(theirs)):
-            return False
-        return all(np.array_equal(mine[name], theirs[name]) for name in mine)
-
-    def _describe(self) -> str:
-        where = f"in {self.dimension}-D space"
-        if self.metric != "euclidean":
-            where = f"on a sphere of radius {self.radius:g} ({self.metric})"
-        if self.time is not None:
-            where += f", time in {self.time_unit}" if self.time_unit else ", with time"
-        return where
-
-    def _describe_observations(self, count: int, dropped: int) -> str:
-        text = f"{count:,} observations {self._describe()}"
-        return f"{text}; {dropped:,} missing, dropped" if dropped else text
+        return f"<{type(self).__name__}: {len(self):,} {self._table.describe_places()}>"
 
 
 class Grid(Sites):
@@ -166,103 +99,85 @@ class Grid(Sites):
     def __init__(
         self, shape: Any, spacing: Any = 1.0, *, origin: Any = 0.0, mask: Any = None
     ) -> None:
-        self.shape = tuple(check_count("shape", size) for size in np.atleast_1d(shape).tolist())
-        if not 1 <= len(self.shape) <= 3 or math.prod(self.shape) > _MOST_SITES:
-            raise ValueError(f"shape must have 1 to 3 axes and under 2**31 cells, not {self.shape}")
-        self.spacing = self._per_axis("spacing", spacing)
-        self.origin = self._per_axis("origin", origin)
-        if 0 in self.spacing:
-            raise ValueError("spacing must not be zero")
-        self.mask: Bools | None = None
-        if mask is not None:
-            if np.shape(mask) != self.shape:
-                raise ValueError(
-                    f"mask has shape {np.shape(mask)}; give it the grid's, {self.shape}"
-                )
-            self.mask = None if np.all(mask) else np.array(mask, dtype=bool)
-        self._size = math.prod(self.shape) if self.mask is None else int(self.mask.sum())
+        is_read = isinstance(shape, Table)
+        self._table = shape if is_read else Table(Frame(), _lattice(shape, spacing, origin, mask))
 
     @property
-    def coords(self) -> Floats:
-        """The (n, d) coordinates of the cells that are present, in row-major order."""
-        return frozen(self._coords_of(self._cells_of(np.arange(len(self)))))
+    def shape(self) -> tuple[int, ...]:
+        """The cells along each axis."""
+        return self._lattice.shape
 
     @property
-    def dimension(self) -> int:
-        """The number of axes."""
-        return len(self.shape)
+    def spacing(self) -> tuple[float, ...]:
+        """The step along each axis."""
+        return self._lattice.spacing
 
-    def __len__(self) -> int:
-        return self._size
+    @property
+    def origin(self) -> tuple[float, ...]:
+        """The place of the first cell."""
+        return self._lattice.origin
 
-    def __repr__(self) -> str:
-        return f"<Grid: {len(self):,} {self._describe()}>"
+    @property
+    def mask(self) -> Bools | None:
+        """True at the cells that are present; None if all are."""
+        return None if self._lattice.mask is None else frozen(self._lattice.mask)
 
-    def _arguments(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in ("shape", "spacing", "origin", "mask")}
-
-    def _per_axis(self, name: str, value: Any) -> tuple[float, ...]:
-        array = to_floats(value, name)
-        if array.shape not in ((), (len(self.shape),)) or not np.isfinite(array).all():
-            raise ValueError(f"{name} must be one finite number or one for each axis, not {value}")
-        return tuple(np.broadcast_to(array, len(self.shape)).tolist())
-
-    @cached_property
-    def _present_cells(self) -> Ints:
-        return np.flatnonzero(self.mask)  # type: ignore[arg-type]
-
-    def _cells_of(self, rows: Ints) -> Ints:
-        return rows if self.mask is None else self._present_cells[rows]
-
-    def _coords_of(self, cells: Ints) -> Floats:
-        steps = np.column_stack(np.unravel_index(cells, self.shape))
-        return np.asarray(steps * np.array(self.spacing) + self.origin)
-
-    def _row_of_each_cell(self) -> Ints:
-        """An array of the grid's shape, with -1 at the gaps."""
-        if self.mask is None:
-            return np.arange(len(self), dtype=np.int32).reshape(self.shape)
-        rows = np.full(self.shape, -1, dtype=np.int32)
-        rows[self.mask] = np.arange(len(self), dtype=np.int32)
-        return rows
-
-    def _take(self, rows: Ints | Bools | slice) -> Sites:
-        if isinstance(rows, slice):
-            rows = np.arange(*rows.indices(len(self)))
-        positions: Any = np.flatnonzero(rows) if rows.dtype == bool else rows
-        return self._with(self._coords_of(self._cells_of(positions)), None)
-
-    def _shaped(self, values: Floats) -> Floats:
-        if self.mask is None:
-            return values.reshape(*values.shape[:-1], *self.shape)
-        full = np.full((*values.shape[:-1], *self.shape), np.nan)
-        full[..., self.mask] = values
-        return full
-
-    def _at_cells(self, array: Any) -> Any:
-        """An array of the grid's shape as a value for each site. Anything else is left as it is."""
-        if np.shape(array) != self.shape:
-            return array
-        return np.ravel(array) if self.mask is None else np.asanyarray(array)[self.mask]
-
-    def _part(self, rows: Ints) -> "Grid":
-        """The smallest grid that holds the given rows, in increasing order."""
-        cells = np.column_stack(np.unravel_index(self._cells_of(rows), self.shape))
-        corner = cells.min(axis=0)
-        mask = np.zeros(cells.max(axis=0) - corner + 1, dtype=bool)
-        mask[tuple((cells - corner).T)] = True
-        return Grid(mask.shape, self.spacing, origin=corner * self.spacing + self.origin, mask=mask)
-
-    def _masked(self, mask: Bools | None) -> Self:
-        return type(self)(self.shape, self.spacing, origin=self.origin, mask=mask)
-
-    def _describe(self) -> str:
-        return f"on a {' x '.join(map(str, self.shape))} grid"
+    @property
+    def _lattice(self) -> Lattice:
+        assert self._table.lattice is not None
+        return self._table.lattice
 
 
-def frozen(array: Floats) -> Floats:
-    array.flags.writeable = False
-    return array
+def sites_of(table: Table) -> Sites:
+    """The public form of a table's places and times."""
+    places = table.replace(values=None, covariates=None)
+    return Sites(places) if table.lattice is None else Grid(places)
+
+
+def read_sites(coords: Any, time: Any, metric: str, radius: float, unit: str | None) -> Table:
+    """Converts and checks everything, but lets gaps through."""
+    metric, radius = check_choice("metric", metric, _METRICS), check_positive("radius", radius)
+    array = to_floats(coords, "coords")
+    array = array[:, None] if array.ndim == 1 else array
+    if array.ndim != 2 or not 1 <= array.shape[1] <= 3:
+        hint = "; transpose it" if array.ndim == 2 and len(array) <= 3 else ""
+        raise ValueError(f"coords must have 1, 2 or 3 columns, not shape {array.shape}{hint}")
+    if metric != "euclidean":
+        if is_frame(coords) and str(coords.columns[0]).lower() in LATITUDES:
+            raise ValueError("coords' columns are swapped: the order is (longitude, latitude)")
+        _check_longitude_latitude(array)
+    elif np.any(np.isfinite(array) & ((array > 1e100) | (array < -1e100))):
+        raise ValueError("coords exceed 1e100; remove the fill values or use larger units")
+    if time is None:
+        return Table(Frame(metric, radius), array)
+    times, unit, dated = to_times(time, unit, len(array))
+    return Table(Frame(metric, radius, time_unit=unit, dated=dated), array, times)
+
+
+def _lattice(shape: Any, spacing: Any, origin: Any, mask: Any) -> Lattice:
+    sizes = tuple(check_count("shape", size) for size in np.atleast_1d(shape).tolist())
+    if not 1 <= len(sizes) <= 3 or math.prod(sizes) > _MOST_SITES:
+        raise ValueError(f"shape must have 1 to 3 axes and under 2**31 cells, not {sizes}")
+    steps, corner = _per_axis("spacing", spacing, sizes), _per_axis("origin", origin, sizes)
+    if 0 in steps:
+        raise ValueError("spacing must not be zero")
+    if mask is not None and np.shape(mask) != sizes:
+        raise ValueError(f"mask has shape {np.shape(mask)}; give it the grid's, {sizes}")
+    whole = mask is None or np.all(mask)
+    return Lattice(sizes, steps, corner, None if whole else np.array(mask, dtype=bool))
+
+
+def _per_axis(name: str, value: Any, shape: tuple[int, ...]) -> tuple[float, ...]:
+    array = to_floats(value, name)
+    if array.shape not in ((), (len(shape),)) or not np.isfinite(array).all():
+        raise ValueError(f"{name} must be one finite number or one for each axis, not {value}")
+    return tuple(np.broadcast_to(array, len(shape)).tolist())
+
+
+def frozen(array: Any) -> Any:
+    view = array.view()
+    view.flags.writeable = False
+    return view
 
 
 def refuse_gaps(name: str, gaps: Bools, remedy: str) -> None:
