@@ -11,9 +11,11 @@ from typing import Any
 import numpy as np
 
 import blocklik as bl
+from blocklik._covariance.process import Process
 from blocklik._estimation.optimize import maximize
 from blocklik._estimation.start import search_axes
-from blocklik._objective.problem import LocalProblem
+from blocklik._objective.local import LocalProblem
+from blocklik._readers.data import table_of
 
 OUTPUT = Path(__file__).resolve().parents[1] / "build" / "results"
 
@@ -78,11 +80,12 @@ def refit(
 ) -> np.ndarray:
     """Each field's errors in `free`, then in any mean; fitted on one design, from the truth."""
     model = truth.replace(**dict.fromkeys(free))
-    problem = LocalProblem.build(bl.Data(sites, fields[0]), model, method, mean)
+    table = table_of(bl.Data(sites, fields[0]))
+    problem = LocalProblem.build(table, Process.of(table, model, mean), method)
     start = np.array([truth.params[name] for name in model.free] + [0.0] * len(problem.movable))
     axes, errors = search_axes(problem), []
     for field in fields:
-        again = problem.with_residuals(problem.design.layout.sorted(field))
+        again = problem.with_residuals(problem.design.layout.sorted(field), truth.params)
         errors.append(maximize(again, start, axes, tolerance=1e-3).vector - start)
     order = [*map(model.free.index, free), *range(len(free), len(start))]
     return np.array(errors)[:, order]

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 
 import blocklik as bl
+from blocklik._readers.data import data_of, table_of
 
 ROOT = Path(__file__).parents[1]
 SILLS = {"nugget": 0.15, "variance": 1.3}
@@ -78,6 +79,10 @@ def noise(count=61, dimension=2, timed=False, seed=0, **options):
     return bl.Data(
         random.random((count, dimension)), random.normal(size=count), time=time, **options
     )
+
+
+def rows(data, chosen):
+    return data_of(table_of(data).take(chosen))
 
 
 def field(count=400, model=TRUTH, seed=0, **options):

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import special
 
 import blocklik as bl
+from blocklik._readers.data import read_places
 
 
 def distances(a, b):
@@ -168,7 +169,7 @@ def euclidean_blocks(method, sites):
 
 def design_terms(method, sites):
     """The terms that the library chose, where it has a choice."""
-    design = method._design(sites, bl.Exponential()._lag_layout)
+    design = method._design(read_places(sites), bl.Exponential()._lag_layout)
     return [
         (weight, list(rows[-group.responses :]), list(rows[: -group.responses]))
         for group in design.terms()

@@ -111,7 +111,7 @@ def test_killing_a_worker_in_mid_fit_changes_nothing(client, remote):
             killed.append(client.run(os.getpid, workers=[holder])[holder])
             os.kill(killed[0], signal.SIGKILL)
 
-    del calm._built
+    del calm._analysis
     troubled = bl.fit(remote, MODEL, PAIRS, client=client, progress=kill_at_the_third_step)
     assert killed
     assert (troubled.params, troubled.log_likelihood) == (calm.params, calm.log_likelihood)

@@ -7,12 +7,13 @@ from scipy.spatial import KDTree
 import blocklik as bl
 import cases
 import dense
+from blocklik._readers.data import read_places
 
 MODEL = cases.SPATIAL_MODELS[0]
 
 
 def configurations(method, sites):
-    design = method._design(sites, MODEL._lag_layout)
+    design = method._design(read_places(sites), MODEL._lag_layout)
     cores = [design.likelihood.configuration(k) for k in range(method.configurations)]
     return np.array([design.layout.rows(core.blocks) for core in cores])
 
@@ -156,7 +157,7 @@ def test_tiles_never_expand_the_grid():
         bl.Blocks((8, 6)),
     )
     assert fit.params["scale"] == pytest.approx(0.05, rel=0.2)
-    assert "points" not in vars(fit._problem().design.layout)
+    assert "points" not in vars(fit._analysis.problem.design.layout)
 
 
 @pytest.mark.parametrize("method", [bl.BiConditional(), bl.Pairwise(), bl.Vecchia(10)], ids=repr)
@@ -169,7 +170,7 @@ def test_default_designs_take_in_lags_of_both_kinds(method, metres, seconds, sta
     else:
         coords = np.tile(random.random((stations, 2)) * metres, (times, 1))
         sites = bl.Sites(coords, time=np.repeat(np.arange(times), stations) * seconds)
-    design = method._design(sites, bl.DoubleExponential()._lag_layout)
+    design = method._design(read_places(sites), bl.DoubleExponential()._lag_layout)
     rows = design.layout.rows(max(design.terms(), key=len).sites)
     assert np.mean(np.ptp(sites.coords[rows, 0], axis=1) > 0) > 0.2
     assert np.mean(np.ptp(sites.time[rows], axis=1) > 0) > 0.2

@@ -7,7 +7,9 @@ import pytest
 
 import blocklik as bl
 import cases
-from blocklik._objective.problem import LocalProblem
+from blocklik._covariance.process import Process
+from blocklik._objective.local import LocalProblem
+from blocklik._readers.data import table_of
 
 pyopencl = pytest.importorskip("pyopencl")
 try:
@@ -31,9 +33,9 @@ METHODS = [
 
 def assert_same_sums(data, model, method):
     free = [name for name in model.params if name != "smoothness"]
-    shift = np.array([0.2, -0.1])
+    shift, table = np.array([0.2, -0.1]), table_of(data)
     found, expected = (
-        kind.build(data, model, method, None).sum_terms(model.params, free, shift)
+        kind.build(table, Process.of(table, model), method).sum_terms(model.params, free, shift)
         for kind in (OpenCLProblem, LocalProblem)
     )
     assert found.value == pytest.approx(expected.value, rel=1e-10)

@@ -127,7 +127,9 @@ def test_leave_one_out_equals_leaving_each_out(mean):
     found = bl.cross_validate(data, model, mean=mean)
     for row in range(40):
         own = np.arange(40) == row
-        expected = dense.krige(data._take(~own), model, data._take(own).sites, x[own], mean)
+        expected = dense.krige(
+            cases.rows(data, ~own), model, cases.rows(data, own).sites, x[own], mean
+        )
         np.testing.assert_allclose([found.mean[own], found.std[own]], expected, atol=1e-10)
 
 

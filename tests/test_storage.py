@@ -98,9 +98,9 @@ def test_a_file_of_version_1_opens_whole():
 
 def test_a_newer_file_asks_for_an_upgrade(saved):
     def change(members):
-        members["fit.json"] = json.dumps(json.loads(members["fit.json"]) | {"version": 2})
+        members["fit.json"] = json.dumps(json.loads(members["fit.json"]) | {"version": 99})
 
-    with pytest.raises(ValueError, match=r"version 2.*upgrade"):
+    with pytest.raises(ValueError, match=r"version 99.*upgrade"):
         bl.load(rewritten(saved, change))
 
 

@@ -1,6 +1,6 @@
 """Composite likelihood for large spatial and space-time Gaussian data."""
 
-from . import datasets
+from . import _covariance, datasets  # noqa: F401
 from ._covariance.base import Model
 from ._covariance.custom import CustomCorrelation
 from ._covariance.space_time import DoubleExponential, Gneiting, Product, SpaceTimeWendland
@@ -16,6 +16,7 @@ from ._covariance.spatial import (
     Wave,
     Wendland,
 )
+from ._covariance.transforms import BoxCox, SinhArcsinh
 from ._designs.base import Method
 from ._designs.bi_conditional import BiConditional
 from ._designs.blocks import BlockPairs, Blocks, Vecchia
@@ -33,17 +34,17 @@ from ._front.hypotheses import (
     wald_test,
 )
 from ._front.objective import Objective, log_likelihood
-from ._front.result import Fit
+from ._front.result import Fit, load
 from ._front.selection import Selection, select_cutoff
-from ._front.storage import load
 from ._front.variogram import Variogram, variogram
 from ._inference.check import Check
 from ._inference.planning import information, relative_efficiency
 from ._inference.result import Information
-from ._prediction.kriging import Prediction, krige
+from ._prediction.kriging import krige
+from ._prediction.results import CrossValidation, Prediction
 from ._prediction.scores import Scores, score
 from ._prediction.simulation import simulate, simulate_conditional
-from ._prediction.validation import CrossValidation, cross_validate
+from ._prediction.validation import cross_validate
 from ._readers.data import Data
 from ._readers.distributed import DistributedData
 from ._readers.sites import Grid, Sites
@@ -62,6 +63,7 @@ __all__ = [
     "BiConditional",
     "BlockPairs",
     "Blocks",
+    "BoxCox",
     "Cauchy",
     "Check",
     "CrossValidation",
@@ -97,6 +99,7 @@ __all__ = [
     "SampleSize",
     "Scores",
     "Selection",
+    "SinhArcsinh",
     "Sites",
     "SpaceTimeWendland",
     "SpatialModel",

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._observations.spacing import column_ranges
-from .._readers.data import Data
+from .._observations.table import Table
 from .._support.types import Bools, Floats
 
 
@@ -47,22 +47,11 @@ def cut(sample: Floats, count: int, units: Floats, box: Box | None = None) -> li
     ]
 
 
-def piece(part: Data, boxes: list[Box], index: int, halo: Floats) -> Data:
+def piece(part: Table, boxes: list[Box], index: int, halo: Floats) -> Table:
     """The rows in one box, and those of later boxes within the halo: so each pair has one owner."""
-    rows = part.sites._points().rows
+    rows = part.points().rows
     chosen = np.flatnonzero(boxes[index].holds(rows, halo))
     for earlier in boxes[:index]:
         if earlier.meets(boxes[index], halo):
             chosen = chosen[~earlier.holds(rows[chosen])]
-    return part._take(chosen)
-
-
-def joined(pieces: list[Data]) -> Data:
-    first = pieces[0]
-    time = None if first.time is None else np.concatenate([np.asarray(p.time) for p in pieces])
-    sites = first.sites._with(np.vstack([p.coords for p in pieces]), time)
-    values = np.concatenate([p.values for p in pieces])
-    matrix = np.vstack([p._matrix for p in pieces])
-    whole = object.__new__(Data)._set(sites, values, matrix, first._coding)
-    whole._kept_rows = np.concatenate([p._rows_as_given() for p in pieces])
-    return whole
+    return part.take(chosen)

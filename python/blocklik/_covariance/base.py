@@ -2,22 +2,23 @@
 
 import abc
 import copy
+import math
 from collections.abc import Collection, Mapping
 from typing import Any, ClassVar, Self
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.optimize import brentq
 
 from .. import _core
+from .._observations.table import Table
 from .._readers.columns import to_floats
-from .._readers.data import as_sites
-from .._readers.sites import Sites
-from .._support.cholesky import covariance_matrix
-from .._support.errors import check_positive, check_type
+from .._readers.data import read_places
+from .._support.errors import check_positive
 from .._support.runtime import require_memory
 from .._support.types import Floats
 from .parameters import NUGGET, VARIANCE, Parameter
+from .shim import Covariance
 
 Values = Mapping[str, float]
 
@@ -111,11 +112,11 @@ class Model(abc.ABC):
 
     def covariance_matrix(self, sites: Any) -> Floats:
         """The dense covariance matrix of observations at the sites."""
-        sites = as_sites(sites)
+        sites = read_places(sites)
         self._check_sites(sites)
         what = f"the covariance matrix of {len(sites):,} sites"
         require_memory(8 * len(sites) ** 2, what, "Use fewer sites")
-        return covariance_matrix(self._covariance(), sites._points())
+        return self._covariance().matrix(sites.points())
 
     def __getattr__(self, name: str) -> Any:
         if name in vars(self).get("_values", ()):
@@ -142,8 +143,12 @@ class Model(abc.ABC):
         """The core's correlation, with derivatives in at least the parameters in `free`."""
 
     @abc.abstractmethod
-    def _check_validity(self, sites: Sites) -> None:
+    def _check_validity(self, sites: Table) -> None:
         """Refuses a dimension or metric in which the model is not positive definite."""
+
+    def _longest_scale(self, sites: Table) -> float:
+        """The greatest scale at which the model is valid."""
+        return math.inf
 
     def _skipped(self, free: Collection[str]) -> Collection[str]:
         """The parameters that `_correlation` leaves out of its derivatives."""
@@ -171,7 +176,9 @@ class Model(abc.ABC):
         def excess(log_x: float) -> float:
             return float(unit.at_lags(np.exp(log_x) * along_x)[0, 0]) - 0.05
 
-        return float(np.exp(brentq(excess, logs[first - 1], logs[first], xtol=1e-15)))
+        return float(
+            np.exp(scipy.optimize.brentq(excess, logs[first - 1], logs[first], xtol=1e-15))
+        )
 
     def _range_shapes(self) -> Collection[str]:
         """The parameters on which the practical range depends, beside the scale."""
@@ -202,16 +209,16 @@ class Model(abc.ABC):
 
     def _covariance(
         self, values: Values | None = None, free: Collection[str] = ()
-    ) -> _core.Covariance:
+    ) -> _core.CovarianceFunction:
         known = self._complete(values)
-        return _core.Covariance(known["nugget"], known["variance"], self._correlation(known, free))
+        return Covariance(known["nugget"], known["variance"], self._correlation(known, free))
 
     def _slots(self, free: Collection[str]) -> list[int]:
         """Where each of `free` is in the gradients of `_covariance(values, free)`."""
         names = [name for name in self._parameters if name not in self._skipped(free)]
         return [names.index(name) for name in free]
 
-    def _check_sites(self, sites: Sites) -> None:
+    def _check_sites(self, sites: Table) -> None:
         name = type(self).__name__
         if self._temporal and sites.time is None:
             raise ValueError(f"{name} is a space-time model; give time=, or use a spatial model")
@@ -220,7 +227,7 @@ class Model(abc.ABC):
                 f"the sites have times, but {name} is a spatial model; use a space-time model "
                 f"such as bl.Product(bl.{name}(), bl.Exponential()), or leave time out"
             )
-        if self._directional and (sites.metric != "euclidean" or sites.dimension != 2):
+        if self._directional and (sites.frame.metric != "euclidean" or sites.dimension != 2):
             raise ValueError(
                 "anisotropy and velocity need two plane coordinates; project the sites, "
                 "or use an isotropic model"
@@ -233,8 +240,3 @@ class Model(abc.ABC):
             f"{type(self).__name__} is not a valid covariance with great-circle distance"
             f"{condition}; use metric='chordal', where it is"
         )
-
-
-def check_model(model: Any, sites: Sites) -> None:
-    check_type("model", model, Model, "bl.Exponential()")
-    model._check_sites(sites)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .. import _core
-from .._readers.sites import Sites
+from .._observations.table import Table
 from .._support.errors import check_number
 from .._support.types import Floats
 from .base import Values
@@ -90,7 +90,7 @@ class CustomCorrelation(SpatialModel):
     def _skipped(self, free: Collection[str]) -> Collection[str]:
         return set(self._shapes) - set(free)
 
-    def _check_validity(self, sites: Sites) -> None:
+    def _check_validity(self, sites: Table) -> None:
         """Only the author of the function can know."""
 
     def _family(self) -> tuple[Any, ...]:

@@ -6,17 +6,17 @@ from typing import Any, Literal
 
 from .._support.errors import check_number
 
-Kind = Literal["nugget", "variance", "length", "duration", "shape", "ratio", "angle", "velocity"]
+Role = Literal["nugget", "variance", "length", "duration", "shape", "ratio", "angle", "velocity"]
 
 
 @dataclass(frozen=True)
 class Parameter:
-    """`kind` says how a fit finds its size from the data; `low` and `high` bound its legal values.
+    """`role` says how a fit finds its size; `low` and `high` bound its legal values.
 
     A positive parameter has the open lower bound 0 and is handled on the log scale.
     """
 
-    kind: Kind
+    role: Role
     low: float = 0.0
     high: float = math.inf
     positive: bool = True

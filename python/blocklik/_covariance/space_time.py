@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 from typing import Any
 
 from .. import _core
-from .._readers.sites import Sites
+from .._observations.table import Table
 from .._support.errors import check_type
 from .base import Model, Values
 from .parameters import INTERACTION, POWER, SCALE, TIME_SCALE, VELOCITY
@@ -62,8 +62,11 @@ class Product(Model):
         of_time = self._time._skipped(self._free_in_time(free))
         return {*self._space._skipped(free), *(f"time_{name}" for name in of_time)}
 
-    def _check_validity(self, sites: Sites) -> None:
+    def _check_validity(self, sites: Table) -> None:
         self.space._check_validity(sites)
+
+    def _longest_scale(self, sites: Table) -> float:
+        return self._space._longest_scale(sites)
 
     def _range_per_scale(self) -> float | None:
         return self.space._range_per_scale()
@@ -153,10 +156,10 @@ class Gneiting(Model):
     def _range_shapes(self) -> Collection[str]:
         return ("space_power",)
 
-    def _check_validity(self, sites: Sites) -> None:
-        if sites.metric == "great_circle" and self.params.get("space_power", math.inf) > 1:
+    def _check_validity(self, sites: Table) -> None:
+        if sites.frame.metric == "great_circle" and self.params.get("space_power", math.inf) > 1:
             raise self._refuse_great_circle("its space_power is fixed at 1 or less")
-        three = sites.dimension == 3 or sites.metric == "chordal"
+        three = sites.dimension == 3 or sites.frame.metric == "chordal"
         if three and self.params.get("interaction", 1) > 2 / 3:
             raise ValueError(
                 "in three dimensions, or with chordal distance, Gneiting is valid only with its "
@@ -204,5 +207,5 @@ class SpaceTimeWendland(Model):
             values["scale"], values["time_scale"], values["interaction"]
         )
 
-    def _check_validity(self, sites: Sites) -> None:
+    def _check_validity(self, sites: Table) -> None:
         """It is used in every supported space."""

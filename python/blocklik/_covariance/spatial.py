@@ -7,7 +7,7 @@ from collections.abc import Collection, Mapping
 from typing import Any, ClassVar, TypedDict, Unpack
 
 from .. import _core
-from .._readers.sites import Sites
+from .._observations.table import Table
 from .base import Model, Values
 from .parameters import ANGLE, POWER, RATIO, SCALE, Parameter
 
@@ -68,8 +68,8 @@ class SpatialModel(Model):
         estimated = self._directional and self.angle is None and self.ratio is None
         return self.params | ({"anisotropic": True} if estimated else {})
 
-    def _check_validity(self, sites: Sites) -> None:
-        if sites.metric != "great_circle":
+    def _check_validity(self, sites: Table) -> None:
+        if sites.frame.metric != "great_circle":
             return
         if self._great_circle is None:
             raise self._refuse_great_circle()
@@ -156,9 +156,12 @@ class Wendland(SpatialModel):
     def _profile(self, values: Values, free: Collection[str]) -> _core.Profile:
         return _core.wendland()
 
-    def _check_validity(self, sites: Sites) -> None:
-        if sites.metric == "great_circle" and (self.scale or 0) > math.pi * sites.radius:
+    def _check_validity(self, sites: Table) -> None:
+        if (self.scale or 0) > self._longest_scale(sites):
             raise self._refuse_great_circle("its scale is at most half the circumference")
+
+    def _longest_scale(self, sites: Table) -> float:
+        return math.pi * sites.frame.radius if sites.frame.metric == "great_circle" else math.inf
 
 
 class PoweredExponential(SpatialModel):

@@ -7,12 +7,13 @@ import numpy as np
 
 from .. import _core
 from .._observations.layout import Layout
-from .._readers.data import Data
-from .._readers.sites import Sites
+from .._observations.table import Table
 from .._support.errors import check_choice
 from .._support.types import Ints
-from .base import LAG_CACHE_BYTES, Design, Method, Reach, one_in, thinned_terms
+from .base import Method, Traits
+from .design import LAG_CACHE_BYTES, Design, one_in, thinned_terms
 from .pairwise import FEWER_PAIRS
+from .reach import Reach
 
 
 class BiConditionalDesign(Design):
@@ -83,9 +84,13 @@ class BiConditional(Method):
         self._normalize("pairing", pairing)
         self._normalize("configurations", len(pairing))
 
-    def _design(self, source: Data | Sites, lags: _core.LagLayout) -> BiConditionalDesign:
-        layout = Layout(source)
+    def _design(self, table: Table, lags: _core.LagLayout) -> BiConditionalDesign:
+        layout = Layout(table)
         return BiConditionalDesign(layout, self._configurations(layout), lags)
+
+    @property
+    def _traits(self) -> Traits:
+        return Traits(tileable=isinstance(self.pairing, str))
 
     def _configurations(self, layout: Layout) -> list[_core.Configuration]:
         if len(layout) < 4:

@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 
 from .. import _core
-from .._covariance.base import Model
 from .._observations.spacing import Spacing, side_for_count
-from .._readers.sites import Sites
+from .._observations.table import Table
 from .._support.errors import TooFewPartsError
 from .._support.runtime import require_memory
 from .._support.types import Floats, Ints
@@ -122,8 +121,8 @@ class BlockLattice:
             )
         return np.asarray(scores.T @ scores * (occupied / (disjoint - 1)))
 
-    def notes(self, model: Model) -> list[str]:
-        reach, duration = model.practical_range or 0, 3 * model.params.get("time_scale", 0)
+    def notes(self, reach: float, duration: float) -> list[str]:
+        """For a field that is correlated over so long a distance and time."""
         if all(
             a.length >= (duration if a.column == self.time_column else reach) for a in self.axes
         ):
@@ -134,9 +133,9 @@ class BlockLattice:
         ]
 
 
-def central_longitude(sites: Sites, points: _core.Points) -> float | None:
+def central_longitude(sites: Table, points: _core.Points) -> float | None:
     """In radians; None on the plane."""
-    if sites.metric == "euclidean":
+    if sites.frame.metric == "euclidean":
         return None
     return math.atan2(points.rows[:, 1].mean(), points.rows[:, 0].mean())
 

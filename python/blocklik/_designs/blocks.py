@@ -1,22 +1,46 @@
 """Likelihoods of blocks of sites, and Vecchia's."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
+
+import numpy as np
 
 from .. import _core
 from .._observations.layout import Layout
-from .._observations.spacing import measure_spacing
-from .._readers.data import Data
-from .._readers.sites import Sites
+from .._observations.spacing import Spacing, measure_spacing
+from .._observations.table import Table
 from .._support.runtime import require_memory
-from .base import Method, Reach, TermDesign, no_pairs
+from .base import Method, Traits
+from .design import TermDesign
 from .partition import check_blocks, partition
+from .reach import Reach, no_pairs
 
 _SMALLER_BLOCKS = "Use more, smaller blocks, or bl.Vecchia()"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Blocks(Method):
+class _OfBlocks(Method):
+    blocks: Any
+    _least: ClassVar[int] = 1  # blocks
+
+    def __post_init__(self) -> None:
+        self._normalize("blocks", check_blocks(self.blocks))
+        self._check_reach()
+
+    @property
+    def _traits(self) -> Traits:
+        return Traits(tileable=isinstance(self.blocks, int))
+
+    def _most_tiles(self) -> float:
+        return float(self.blocks // 4)
+
+    def _shares(self, sizes: list[int]) -> list[Method]:
+        counts = np.diff(np.round(np.cumsum([0, *sizes]) * (self.blocks / sum(sizes))))
+        return [replace(self, blocks=max(int(count), self._least)) for count in counts]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Blocks(_OfBlocks):
     """Caragea and Smith's (2007) likelihood, which treats blocks as independent.
 
     Args:
@@ -24,19 +48,18 @@ class Blocks(Method):
             grid, the shape of a tile. Equal tiles share one factorisation.
     """
 
-    blocks: Any
+    @property
+    def _traits(self) -> Traits:
+        return replace(super()._traits, blocks=self.blocks)
 
-    def __post_init__(self) -> None:
-        self._normalize("blocks", check_blocks(self.blocks))
-
-    def _design(self, source: Data | Sites, lags: _core.LagLayout) -> TermDesign:
-        blocks = partition(source, self.blocks)
+    def _design(self, table: Table, lags: _core.LagLayout) -> TermDesign:
+        blocks = partition(table, self.blocks)
         _require_matrix(int(blocks.sizes.max()))
         return TermDesign(blocks.layout, blocks.terms())
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class BlockPairs(Method):
+class BlockPairs(_OfBlocks):
     """The joint densities of pairs of neighbouring blocks (Eidsvik et al., 2014), each pair once.
 
     Args:
@@ -46,17 +69,18 @@ class BlockPairs(Method):
             no cutoff is given.
     """
 
-    blocks: Any
     cutoff: float | None = None
     neighbors: int | None = None
     time_cutoff: float | None = None
+    _least: ClassVar = 2
 
-    def __post_init__(self) -> None:
-        self._normalize("blocks", check_blocks(self.blocks))
-        self._check_reach()
+    def _candidates(self, spacing: Spacing, timed: bool) -> list[Any]:
+        if self.neighbors:
+            return super()._candidates(spacing, timed)
+        return [{"neighbors": count} for count in (1, 2, 4, 8)]
 
-    def _design(self, source: Data | Sites, lags: _core.LagLayout) -> TermDesign:
-        blocks = partition(source, self.blocks)
+    def _design(self, table: Table, lags: _core.LagLayout) -> TermDesign:
+        blocks = partition(table, self.blocks)
         if len(blocks.sizes) < 2:
             raise ValueError("BlockPairs needs at least 2 blocks; for one, use bl.Exact()")
         centres, search = blocks.centres()
@@ -88,14 +112,21 @@ class Vecchia(Method):
         if self.distant >= self.neighbors:
             raise ValueError(f"distant must be less than neighbors, which is {self.neighbors}")
 
-    def _design(self, source: Data | Sites, lags: _core.LagLayout) -> TermDesign:
-        count = len(source)
+    @property
+    def _traits(self) -> Traits:
+        return Traits(efficient=True)
+
+    def _candidates(self, spacing: Spacing, timed: bool) -> list[Any]:
+        return [count for count in (5, 10, 20, 30) if count > self.distant]
+
+    def _design(self, table: Table, lags: _core.LagLayout) -> TermDesign:
+        count = len(table)
         neighbors, block_size = min(self.neighbors, count), min(self.block_size, count)
         size = neighbors + block_size
         lanes = 0 if neighbors >= count - 1 else 4 * _core.lanes * _core.default_threads()
         needed = 8 * size**2 * (1 + lanes) + 12 * size * count / block_size
         require_memory(needed, f"Vecchia with {neighbors:,} neighbours", "Use fewer neighbours")
-        layout = Layout(source)
+        layout = Layout(table)
         distant = min(self.distant, neighbors - 1)
         design = TermDesign(
             layout, _core.vecchia_terms(layout.search, neighbors, block_size, distant)

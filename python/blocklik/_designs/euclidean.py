@@ -17,18 +17,22 @@ import numpy as np
 
 from .. import _core
 from .._observations.layout import Layout
-from .._readers.data import Data, as_sites
-from .._readers.sites import Sites
+from .._observations.table import Table
+from .._readers.data import read_places
 from .._support.errors import check_positive
-from .._support.types import Floats
-from .base import Method, Reach
+from .._support.types import Bools, Floats
+from .base import Method, Traits
 from .block_lattice import BlockLattice, Membership, central_longitude, flattened
-from .pairwise import DEFAULT_NEIGHBORS, FEWER_PAIRS, PairDesign
+from .pairwise import DEFAULT_NEIGHBORS, FEWER_PAIRS, PairDesign, touching
+from .reach import Reach
 
 _CHUNK = 2**20
 
 
 class EuclideanDesign(PairDesign):
+    variability = "blocks"
+    blocks: BlockLattice
+
     def __init__(
         self, layout: Layout, links: _core.Links, blocks: BlockLattice, lags: _core.LagLayout
     ) -> None:
@@ -40,7 +44,7 @@ class EuclideanDesign(PairDesign):
         self.notes.append(f"The Euclidean likelihood has {blocks.count:,} blocks{left_out}.")
 
     def block_scores(
-        self, covariance: _core.Covariance, residuals: Floats, covariates: Floats
+        self, covariance: _core.CovarianceFunction, residuals: Floats, covariates: Floats
     ) -> Floats:
         """The sum of the pairs' scores in each block, as (blocks, slots + coefficients).
 
@@ -97,11 +101,27 @@ class EuclideanLikelihood(Method):
 
     def n_blocks(self, sites: Any) -> int:
         """The number of blocks on the given sites."""
-        return self._blocks(Layout(as_sites(sites))).count
+        return self._blocks(Layout(read_places(sites))).count
 
-    def _design(self, source: Data | Sites, lags: _core.LagLayout) -> EuclideanDesign:
-        layout = Layout(source)
+    def _design(self, table: Table, lags: _core.LagLayout) -> EuclideanDesign:
+        layout = Layout(table)
         return EuclideanDesign(layout, self._links(layout), self._blocks(layout), lags)
+
+    @property
+    def _traits(self) -> Traits:
+        return Traits(pairs=True, tileable=True)
+
+    def _halo(self, layout: Layout) -> Reach | None:
+        return None if (reach := self._reach(layout)).neighbors else reach
+
+    def _lattice(self) -> Any:
+        return self
+
+    def _tile_design(
+        self, layout: Layout, lags: _core.LagLayout, own: Bools, blocks: BlockLattice | None
+    ) -> EuclideanDesign:
+        assert blocks is not None
+        return EuclideanDesign(layout, touching(self._links(layout), own), blocks, lags)
 
     def _reach(self, layout: Layout) -> Reach:
         reach = Reach.of(self, layout, DEFAULT_NEIGHBORS)
@@ -119,7 +139,7 @@ class EuclideanLikelihood(Method):
         return reach.links(layout.points, layout.search if reach.neighbors else layout.points)
 
     def _blocks(self, layout: Layout) -> BlockLattice:
-        centre = central_longitude(layout.sites, layout.points)
+        centre = central_longitude(layout.table, layout.points)
         columns = flattened(layout.points, centre)
         low, high = [c.min() for c in columns], [c.max() for c in columns]
         return BlockLattice.over(

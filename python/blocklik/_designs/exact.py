@@ -4,16 +4,19 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from .. import _core
 from .._observations.layout import Layout
-from .._readers.data import Data
-from .._readers.sites import Sites
+from .._observations.table import Table
 from .._support.errors import check_choice, check_positive
 from .._support.runtime import require_memory
 from .._support.types import Floats
-from .base import Design, Method, Reach, no_pairs
+from .base import Method, Traits
+from .dense_information import fisher, one_taper
+from .design import DenseGodambe, Design
 from .forms import Forms
+from .reach import Reach, no_pairs
 
 _CHEAPER = "Use bl.Vecchia(), which is nearly as efficient, or bl.BiConditional()"
 _TAPERS = {"bohman": _core.bohman, "wendland": _core.wendland}
@@ -21,10 +24,22 @@ _TAPERS = {"bohman": _core.bohman, "wendland": _core.wendland}
 
 class ExactDesign(Design):
     tolerance = 1e-5  # Evaluations are dear.
+    has_terms = False
 
     def __init__(self, layout: Layout, restricted: bool) -> None:
         super().__init__(layout, _core.ExactLikelihood(layout.points, restricted), 1, len(layout))
         self.restricted = restricted
+
+    def dense_godambe(
+        self, covariance: _core.CovarianceFunction, slots: list[int], x: Floats
+    ) -> DenseGodambe:
+        matrix = self.sensitivity(covariance, slots, x)
+        return DenseGodambe(matrix, matrix, "Fisher information")
+
+    def sensitivity(
+        self, covariance: _core.CovarianceFunction, slots: list[int], x: Floats
+    ) -> Floats:
+        return fisher(self.layout, covariance, slots, x, self.restricted)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,14 +56,22 @@ class Exact(Method):
     def __post_init__(self) -> None:
         self._normalize("reml", bool(self.reml))
 
-    def _design(self, source: Data | Sites, lags: _core.LagLayout) -> ExactDesign:
-        what = f"the exact likelihood of {len(source):,} sites"
-        require_memory(8 * len(source) ** 2, what, _CHEAPER)
-        return ExactDesign(Layout(source), self.reml)
+    @property
+    def _traits(self) -> Traits:
+        return Traits(restricted=self.reml, efficient=True)
+
+    def _with_known_mean(self) -> Method:
+        return Exact()
+
+    def _design(self, table: Table, lags: _core.LagLayout) -> ExactDesign:
+        what = f"the exact likelihood of {len(table):,} sites"
+        require_memory(8 * len(table) ** 2, what, _CHEAPER)
+        return ExactDesign(Layout(table), self.reml)
 
 
 class TaperedDesign(Design):
     tolerance = 1e-5
+    has_terms = False
     likelihood: _core.TaperedLikelihood
 
     def __init__(
@@ -62,7 +85,23 @@ class TaperedDesign(Design):
                 "One taper biases the estimates, and the standard errors do not show it."
             )
 
-    def forms(self, covariance: _core.Covariance, slots: list[int]) -> Forms:
+    def dense_godambe(
+        self, covariance: _core.CovarianceFunction, slots: list[int], x: Floats
+    ) -> DenseGodambe | None:
+        if self.unbiased:
+            return None
+        return DenseGodambe(*one_taper(self.layout, covariance, slots, x, self.taper), "exact")
+
+    def sensitivity(
+        self, covariance: _core.CovarianceFunction, slots: list[int], x: Floats
+    ) -> Floats:
+        if dense := self.dense_godambe(covariance, slots, x):
+            return dense.sensitivity
+        forms = self.forms(covariance, slots)
+        of_covariance = forms.sensitivity(self.layout.points, covariance, slots)
+        return np.asarray(block_diag(of_covariance, forms.times(forms.parameters, x).T @ x))
+
+    def forms(self, covariance: _core.CovarianceFunction, slots: list[int]) -> Forms:
         count, links = len(self.layout), self.likelihood.links
         values: Floats = self.likelihood.score_forms(covariance)
         if not values.size:
@@ -97,10 +136,13 @@ class Tapered(Method):
             check_positive("time_cutoff", self.time_cutoff, infinite=True)
         self._check_reach()
 
-    def _design(self, source: Data | Sites, lags: _core.LagLayout) -> TaperedDesign:
-        layout = Layout(source)
-        sites = layout.sites
-        if sites.metric == "great_circle" and math.pi * sites.radius < self.cutoff < math.inf:
+    def _design(self, table: Table, lags: _core.LagLayout) -> TaperedDesign:
+        layout = Layout(table)
+        sites = layout.table
+        if (
+            sites.frame.metric == "great_circle"
+            and math.pi * sites.frame.radius < self.cutoff < math.inf
+        ):
             raise ValueError("a taper must end within half the circumference; use a shorter cutoff")
         reach = Reach.of(self, layout, 0)
         remedy = f"Shorten the cutoff. {_CHEAPER}"

@@ -11,7 +11,7 @@ import numpy as np
 
 from .. import _core
 from .._observations.layout import Layout
-from .._support.cholesky import Cholesky, covariance_matrix, covariance_slope
+from .._support.cholesky import Cholesky
 from .._support.runtime import require_memory
 from .._support.types import Floats, Ints
 
@@ -48,15 +48,13 @@ class Forms:
         return product[:, : x.shape[1]]
 
     def sensitivity(
-        self, points: _core.Points, covariance: _core.Covariance, slots: list[int]
+        self, points: _core.Points, covariance: _core.CovarianceFunction, slots: list[int]
     ) -> Floats:
         """H_pq = tr(A_p dSigma_q) / 2"""
         rows, total = self.rows(), np.zeros((len(slots), len(slots)))
         for top in range(0, len(rows), 2**18):
             part = slice(top, top + 2**18)
-            outputs = covariance.correlation.at_pairs(points, rows[part], self.columns[part])
-            outputs[:, 1:] *= covariance.variance
-            slopes = np.column_stack([rows[part] == self.columns[part], outputs])[:, slots]
+            slopes = covariance.at_pairs(points, rows[part], self.columns[part])[:, 1:][:, slots]
             total += np.einsum("ep,eq->pq", self.values[part, :-1], slopes)
         return (total + total.T) / 4
 
@@ -66,6 +64,7 @@ class DenseTerm:
     """Joint densities with one covariance matrix, too large for the lane kernels."""
 
     sites: Ints  # (copies, size)
+    weights: Floats  # (copies)
     slopes: list[Floats]  # dSigma_p
     forms: list[Floats]  # A_p, then Q
 
@@ -76,19 +75,21 @@ def is_dense(terms: _core.Terms) -> bool:
 
 
 def dense_terms(
-    layout: Layout, terms: _core.Terms, covariance: _core.Covariance, slots: list[int]
+    layout: Layout, terms: _core.Terms, covariance: _core.CovarianceFunction, slots: list[int]
 ) -> Iterator[DenseTerm]:
     what = f"the information of a block of {terms.size:,} sites"
     require_memory(8 * terms.size**2 * (2 * len(slots) + 4), what, "Use smaller blocks")
-    for sites in [terms.sites] if terms.pattern is not None else terms.sites[:, None]:
+    together = terms.pattern is not None
+    for copies in [slice(None)] if together else [slice(k, k + 1) for k in range(len(terms))]:
+        sites, weights = terms.sites[copies], terms.weights[copies].astype(float)
         points = layout.take(sites[0])
         factor = Cholesky(
-            covariance_matrix(covariance, points),
+            covariance.matrix(points),
             lambda rows, first=sites[0]: layout.singular(first[rows]),  # type: ignore[misc]
         )
-        slopes = [covariance_slope(covariance, points, slot) for slot in slots]
+        slopes = [covariance.slope(points, slot) for slot in slots]
         forms = [factor.solve(factor.solve(slope).T) for slope in slopes]
-        yield DenseTerm(sites, slopes, [*forms, factor.solve(np.eye(terms.size))])
+        yield DenseTerm(sites, weights, slopes, [*forms, factor.solve(np.eye(terms.size))])
 
 
 def forms_bytes(terms: list[_core.Terms], sites: int, parameters: int) -> float:
@@ -100,7 +101,7 @@ def forms_bytes(terms: list[_core.Terms], sites: int, parameters: int) -> float:
 
 
 def forms_of_terms(
-    layout: Layout, terms: list[_core.Terms], covariance: _core.Covariance, slots: list[int]
+    layout: Layout, terms: list[_core.Terms], covariance: _core.CovarianceFunction, slots: list[int]
 ) -> Forms:
     what = "the score's quadratic forms"
     require_memory(forms_bytes(terms, len(layout), len(slots)), what, _REMEDY)
@@ -114,7 +115,7 @@ def forms_of_terms(
             rows.append(np.repeat(term.sites, group.size))
             columns.append(np.tile(term.sites, group.size).ravel())
             entries = np.column_stack([form.ravel() for form in term.forms])
-            values.append(np.tile(entries, (len(term.sites), 1)))
+            values.append(np.kron(term.weights[:, None], entries))
     return Forms.from_entries(
         np.concatenate(rows), np.concatenate(columns), np.concatenate(values), len(layout)
     )

@@ -1,28 +1,33 @@
 """Weighted least squares on the empirical variogram."""
 
+import numbers
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from .. import _core
-from .._front.variogram import Binning, Variogram, check_bins
+from .._observations.binning import Binned, Binning, Bins
 from .._observations.layout import Layout
-from .._readers.data import Data
-from .._readers.sites import Sites
-from .._support.errors import NotPositiveDefiniteError
+from .._observations.table import Table
+from .._readers.columns import to_floats
+from .._support.errors import NotPositiveDefiniteError, check_count
 from .._support.types import Floats
-from .base import Design, Method
+from .base import Method, Traits
+from .design import Design
 
 _DIRECTIONS = tuple(22.5 * k for k in range(8))
 
 
 class LeastSquaresDesign(Design):
     informs = "none"
+    variability = "bootstrap"
+    has_terms = False
 
     def __init__(self, layout: Layout, binning: Binning, lags: _core.LagLayout) -> None:
         self.layout, self._binning = layout, binning
-        self._binned: tuple[Floats, Variogram] | None = None
+        self._binned: tuple[Floats, Binned] | None = None
         bins = binning.apply(np.zeros(len(layout)))
         columns = [bins.distance]
         if bins.direction is not None:
@@ -32,11 +37,12 @@ class LeastSquaresDesign(Design):
         self._pairs = bins.pairs.astype(float)
         self.n_terms, self.weight = len(self._pairs), float(self._pairs.sum())
         self.notes = ["The objective is a least-squares criterion, not a log-likelihood."]
+        self.warnings = []
         if bins.sites_used < len(layout):
             self.notes.append(f"The variogram is of {bins.sites_used:,} sites, drawn at random.")
 
     def evaluate(
-        self, covariance: _core.Covariance, residuals: Floats, covariates: Floats
+        self, covariance: _core.CovarianceFunction, residuals: Floats, covariates: Floats
     ) -> _core.Evaluation:
         semivariance = self._variogram(residuals).semivariance
         result = _core.variogram_criterion(self._lags, semivariance, self._pairs, covariance)
@@ -44,14 +50,22 @@ class LeastSquaresDesign(Design):
             raise NotPositiveDefiniteError("the model's variogram is 0 in a bin; add a nugget")
         return result
 
-    def curvature(self, covariance: _core.Covariance, covariates: Floats) -> Floats:
-        table = covariance.correlation.at_lags(self._lags)
-        rise = 1 - table[:, 0]
-        slopes = np.column_stack([np.ones(len(rise)), rise, -covariance.variance * table[:, 1:]])
-        slopes /= (covariance.nugget + covariance.variance * rise)[:, None]
+    def curvature(self, covariance: _core.CovarianceFunction, covariates: Floats) -> Floats:
+        first = np.zeros(1, dtype=int)
+        variogram = covariance.at_pairs(self.layout.points, first, first)
+        variogram = variogram - covariance.at_lags(self._lags)
+        slopes = variogram[:, 1:] / variogram[:, :1]
         return np.pad(0.5 * (slopes.T * self._pairs) @ slopes, (0, 1 + covariates.shape[1]))
 
-    def _variogram(self, residuals: Floats) -> Variogram:
+    def sensitivity(
+        self, covariance: _core.CovarianceFunction, slots: list[int], x: Floats
+    ) -> Floats:
+        return np.asarray(block_diag(self.curvature(covariance, x)[np.ix_(slots, slots)], x.T @ x))
+
+    def response_counts(self) -> Floats:
+        return np.zeros(len(self.layout))
+
+    def _variogram(self, residuals: Floats) -> Binned:
         binned = self._binned
         if binned is None or binned[0] is not residuals:
             binned = self._binned = residuals, self._binning.apply(residuals)
@@ -78,8 +92,30 @@ class VariogramLeastSquares(Method):
         self._check_reach()
         self._normalize("bins", check_bins("bins", self.bins))
 
-    def _design(self, source: Data | Sites, lags: _core.LagLayout) -> LeastSquaresDesign:
-        layout = Layout(source)
-        directions = _DIRECTIONS if lags.directional else None
+    @property
+    def _traits(self) -> Traits:
+        return Traits(likelihood=False)
+
+    def _design(self, table: Table, lags: _core.LagLayout) -> LeastSquaresDesign:
+        if table.error_variance is not None or len(table.frame.variables) > 1:
+            raise ValueError(
+                "least squares fits one variogram, which known errors or several variables do not "
+                "have; use a likelihood"
+            )
+        layout = Layout(table)
+        directions = _DIRECTIONS if lags.directional else ()
         binning = Binning(layout, self.bins, self.cutoff, None, self.time_cutoff, directions)
         return LeastSquaresDesign(layout, binning, lags)
+
+
+def check_bins(name: str, bins: Any) -> Bins:
+    if bins is None:
+        return None
+    if isinstance(bins, numbers.Number):
+        if (count := check_count(name, bins)) > 10_000:
+            raise ValueError(f"{name} must be at most 10,000, not {count}")
+        return count
+    edges = to_floats(bins, name)
+    if edges.ndim != 1 or len(edges) < 2 or not (edges[0] >= 0 and np.all(np.diff(edges) > 0)):
+        raise ValueError(f"{name} must be a count, or at least two increasing edges from 0 up")
+    return tuple(edges.tolist())

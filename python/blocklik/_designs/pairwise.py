@@ -6,10 +6,13 @@ import numpy as np
 
 from .. import _core
 from .._observations.layout import Layout
-from .._readers.data import Data
-from .._readers.sites import Sites
+from .._observations.table import Table
 from .._support.errors import check_choice
-from .base import LAG_CACHE_BYTES, Design, Method, Reach, one_in
+from .._support.types import Bools
+from .base import Method, Traits
+from .block_lattice import BlockLattice
+from .design import LAG_CACHE_BYTES, Design, one_in
+from .reach import Reach
 
 DEFAULT_NEIGHBORS = 10
 FEWER_PAIRS = "Use a shorter cutoff, or neighbours as in bl.BiConditional()"
@@ -22,6 +25,8 @@ class PairDesign(Design):
     def __init__(
         self, layout: Layout, links: _core.Links, kind: str, lags: _core.LagLayout
     ) -> None:
+        if kind == "difference" and len(layout.table.frame.variables) > 1:
+            raise ValueError("different variables have no useful difference; use another kind")
         self.kind = kind
         self.informs = "slopes" if kind == "difference" else "all"
         n_terms = len(links) * (2 if kind == "conditional" else 1)
@@ -65,9 +70,23 @@ class Pairwise(Method):
         check_choice("kind", self.kind, ("marginal", "conditional", "difference"))
         self._check_reach()
 
-    def _design(self, source: Data | Sites, lags: _core.LagLayout) -> PairDesign:
-        layout = Layout(source)
+    def _design(self, table: Table, lags: _core.LagLayout) -> PairDesign:
+        layout = Layout(table)
         return PairDesign(layout, self._links(layout), self.kind, lags)
+
+    @property
+    def _traits(self) -> Traits:
+        return Traits(pairs=True, tileable=True)
+
+    def _halo(self, layout: Layout) -> Reach | None:
+        return None if (reach := self._reach(layout)).neighbors else reach
+
+    def _tile_design(
+        self, layout: Layout, lags: _core.LagLayout, own: Bools, blocks: BlockLattice | None
+    ) -> PairDesign:
+        design = PairDesign(layout, touching(self._links(layout), own), self.kind, lags)
+        design.owned = np.flatnonzero(own)
+        return design
 
     def _reach(self, layout: Layout) -> Reach:
         return Reach.of(self, layout, DEFAULT_NEIGHBORS)
@@ -77,3 +96,8 @@ class Pairwise(Method):
         reach.require_memory(layout.points, 24, FEWER_PAIRS)
         search = layout.search if reach.neighbors else layout.points
         return reach.links(layout.points, search, 2 if self.kind == "conditional" else 1)
+
+
+def touching(links: _core.Links, own: Bools) -> _core.Links:
+    kept = own[links.first] | own[links.second]
+    return _core.Links(links.first[kept], links.second[kept], links.weight[kept])

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from .. import _core
+from .._observations.lattice import Lattice
 from .._observations.layout import Layout
-from .._readers.columns import is_missing, to_array
-from .._readers.data import Data
-from .._readers.sites import Grid, Sites
+from .._observations.table import Table
+from .._readers.labels import label_codes, read_labels
 from .._support.errors import check_count
 from .._support.types import Floats, Ints
 
@@ -24,15 +24,11 @@ def check_blocks(blocks: Any) -> BlockSpec:
         return check_count("blocks", blocks)
     if isinstance(blocks, tuple | list) and 1 <= len(blocks) <= 3:
         return tuple(check_count("a side of the tile", side) for side in blocks)
-    labels = to_array(blocks, "blocks")
-    if labels.ndim == 0:
+    if np.ndim(blocks) == 0:
         raise TypeError(
             f"blocks must be a count, an array of labels or a tile shape, not {blocks!r}"
         )
-    if labels.dtype.kind in "Of" and any(map(is_missing, labels.ravel().tolist())):
-        raise ValueError("blocks has missing labels; give every site one")
-    comparable = labels.astype(str) if labels.dtype.kind == "O" else labels
-    codes = np.unique(comparable, return_inverse=True)[1].reshape(labels.shape).astype(np.int64)
+    codes = label_codes(blocks, "blocks")
     codes.flags.writeable = False
     return codes
 
@@ -52,36 +48,21 @@ class Partition(abc.ABC):
         """The blocks' centres, in the sites' metric and in coordinates for a neighbour search."""
 
 
-def partition(source: Data | Sites, blocks: BlockSpec) -> Partition:
-    sites = source.sites if isinstance(source, Data) else source
+def partition(table: Table, blocks: BlockSpec) -> Partition:
     if isinstance(blocks, tuple):
-        if not isinstance(sites, Grid) or len(blocks) != sites.dimension:
+        if table.lattice is None or len(blocks) != table.dimension:
             raise ValueError(
                 f"blocks={blocks} is a tile shape, which needs a grid with {len(blocks)} axes "
                 "(Data.from_grid); otherwise give a count, or an array of labels"
             )
-        return Tiles(Layout(source, sort=False), sites, blocks)
-    layout = Layout(source)
+        return Tiles(Layout(table, sort=False), table.lattice, blocks)
+    layout = Layout(table)
     if isinstance(blocks, int):
         if blocks > len(layout):
             raise ValueError(f"blocks={blocks} exceeds the {len(layout)} sites; use fewer")
         return Labelled(layout, _core.balanced_clusters(layout.balanced, blocks))
-    labels = blocks
-    if isinstance(sites, Grid):
-        labels = sites._at_cells(labels)
-    elif (
-        isinstance(source, Data)
-        and source.n_dropped
-        and labels.shape == (len(source) + source.n_dropped,)
-    ):
-        labels = labels[source._rows_as_given()]
-    if labels.shape != (len(layout),):
-        raise ValueError(
-            f"blocks has shape {labels.shape}; give a label for each of {len(layout)} sites"
-        )
-    return Labelled(
-        layout, np.unique(labels, return_inverse=True)[1][layout.rows(np.arange(len(layout)))]
-    )
+    labels = read_labels(table, blocks, "blocks")
+    return Labelled(layout, labels[layout.rows(np.arange(len(layout)))])
 
 
 class Labelled(Partition):
@@ -99,27 +80,27 @@ class Labelled(Partition):
                 [np.bincount(self._labels, c) / self.sizes for c in points.rows.T]
             )
 
-        sites, points = self.layout.sites, self.layout.points
+        sites, points = self.layout.table, self.layout.points
         rows = means(points)
         coords = rows[:, : points.dimension]
-        if sites.metric != "euclidean":
+        if sites.frame.metric != "euclidean":
             x, y, z = coords.T
             coords = np.degrees(np.column_stack([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))]))
-        centres = sites._with(coords, rows[:, -1] if points.has_time else None)
-        return centres._points(), _core.Points(means(self.layout.search))
+        centres = Table(sites.frame, coords, rows[:, -1] if points.has_time else None)
+        return centres.points(), _core.Points(means(self.layout.search))
 
 
 class Tiles(Partition):
     """Tiles with the same cells present are of one kind, and share their covariance matrix."""
 
-    def __init__(self, layout: Layout, grid: Grid, tile: tuple[int, ...]) -> None:
+    def __init__(self, layout: Layout, grid: Lattice, tile: tuple[int, ...]) -> None:
         self.layout, self._grid = layout, grid
         self._tile = tile = tuple(map(min, tile, grid.shape))
         counts = [math.ceil(size / side) for size, side in zip(grid.shape, tile, strict=True)]
         spare = [
             (0, n * side - size) for n, side, size in zip(counts, tile, grid.shape, strict=True)
         ]
-        rows = np.pad(grid._row_of_each_cell(), spare, constant_values=-1)
+        rows = np.pad(grid.row_of_each_cell(), spare, constant_values=-1)
         split = rows.reshape([n for pair in zip(counts, tile, strict=True) for n in pair])
         axes = [*range(0, split.ndim, 2), *range(1, split.ndim, 2)]
         table = split.transpose(axes).reshape(math.prod(counts), -1)

@@ -6,9 +6,11 @@ from dataclasses import dataclass
 from itertools import compress
 
 from .._covariance.base import Model
-from .._inference.result import unidentified
+from .._covariance.operations import longest, spatial_share
+from .._covariance.process import Process
 from .._objective.problem import Problem
 from .._support.errors import NotPositiveDefiniteError
+from .._support.matrices import unidentified
 from .._support.progress import Progress, ProgressOption
 from .optimize import Axis, Optimum, maximize
 from .start import better_conditioned, find_start, search_axes
@@ -18,14 +20,17 @@ _BOUND_ADVICE = {
     ("variance", "lower"): "The data show no spatial dependence.",
     ("length", "lower"): "The data show no dependence even between the nearest sites.",
     ("duration", "lower"): "The data show no dependence even between the nearest times.",
-    ("length", "upper"): "The data may have a trend; add the coordinates as covariates.",
+    (
+        "length",
+        "upper",
+    ): "The data may have a trend; give trend='linear'.",
     ("duration", "upper"): "The data barely change in time, or have a trend in it.",
 }
 
 
 @dataclass(frozen=True)
 class Estimate:
-    model: Model
+    process: Process  # with every parameter
     coefficients: dict[str, float]
     log_likelihood: float
     converged: bool
@@ -58,15 +63,17 @@ def estimate(problem: Problem, start: Mapping[str, float], progress: ProgressOpt
                     raise
 
     params, shift = problem.unpack(best.vector)
-    if "angle" in problem.model.free:
-        params["angle"] %= 180
-    model = problem.model.replace(**params)
+    for name in _free_with_role(problem, "angle"):
+        params[name] %= 180
+    process = problem.process.at(params)
     on_bounds, warnings = _diagnose(problem, best, axes)
-    range_warnings, range_notes = _judge_range(problem, model, on_bounds)
+    range_warnings, range_notes = _judge_range(problem, process.model, on_bounds)
     warnings += range_warnings
-    on_plateau = best.flat.any() or set(on_bounds) & {"variance", "scale", "time_scale"}
+    on_plateau = best.flat.any() or set(on_bounds) & _free_with_role(
+        problem, "variance", "length", "duration"
+    )
     if not (on_plateau or range_warnings):
-        warnings += _ridge_warnings(problem.model.free, best)
+        warnings += _ridge_warnings(problem.process.free, best)
     elif start:
         warnings.append("The search may have been stranded by start=; try leaving it out.")
     notes = [*problem.notes, *range_notes]
@@ -75,7 +82,7 @@ def estimate(problem: Problem, start: Mapping[str, float], progress: ProgressOpt
             "Differences cannot identify the intercept, so it is the mean of the residuals."
         )
     return Estimate(
-        model,
+        process,
         problem.trend.coefficients(shift),
         best.value,
         best.converged,
@@ -83,32 +90,37 @@ def estimate(problem: Problem, start: Mapping[str, float], progress: ProgressOpt
         problem.n_terms,
         problem.description,
         on_bounds,
-        warnings,
+        [*problem.warnings, *warnings],
         notes,
     )
 
 
+def _free_with_role(problem: Problem, *roles: str) -> set[str]:
+    process = problem.process
+    return {name for name in process.free if process.parameters[name].role in roles}
+
+
 def _check_estimable(problem: Problem) -> None:
-    trend, free = problem.trend, problem.model.free
+    trend, free = problem.trend, problem.process.free
     unknowns = len(free) + len(trend.names)
     if problem.count <= unknowns:
         raise ValueError(
             f"{problem.count} observation(s) are too few for {unknowns} parameters; "
             "give more sites, or fix some parameters"
         )
-    if clashes := set(trend.names) & set(problem.model._parameters):
+    if clashes := set(trend.names) & set(problem.process.parameters):
         raise ValueError(f"the covariate {clashes.pop()!r} is named like a parameter; rename it")
-    if trend.spread == 0:
+    if min(trend.spreads) == 0:
         raise ValueError("the values are constant, so they have no covariance to estimate")
-    if trend.variance <= 1e-14 * trend.spread:
+    if any(v <= 1e-14 * s for v, s in zip(trend.variances, trend.spreads, strict=True)):
         raise ValueError("the covariates explain the values exactly; is the response among them?")
-    if trend.variance < 1e-60:
+    if min(trend.variances) < 1e-60:
         raise ValueError("the values vary by less than 1e-30; rescale them")
-    if "scale" in free and not problem.spacing.extent > 0:
+    if _free_with_role(problem, "length") and not problem.spacing.extent > 0:
         raise ValueError(
             "all the sites coincide, so the scale cannot be estimated; check coords, or fix it"
         )
-    if "time_scale" in free and not problem.spacing.duration > 0:
+    if _free_with_role(problem, "duration") and not problem.spacing.duration > 0:
         raise ValueError("all the times are equal; leave time out and use a spatial model")
 
 
@@ -120,11 +132,11 @@ def _diagnose(problem: Problem, best: Optimum, axes: list[Axis]) -> tuple[list[s
             "nearly singular: try a nugget, a rougher model, fewer free parameters or start=."
         )
     for name, value, axis, flat in zip(
-        problem.model.free, best.vector, axes, best.flat, strict=False
+        problem.process.free, best.vector, axes, best.flat, strict=False
     ):
         if value in (axis.low, axis.high):
             side = "lower" if value == axis.low else "upper"
-            advice = _BOUND_ADVICE.get((problem.model._parameters[name].kind, side), "")
+            advice = _BOUND_ADVICE.get((problem.process.parameters[name].role, side), "")
             on_bounds.append(name)
             warnings.append(f"{name} ended on its {side} bound, {value:.3g}. {advice}".strip())
         elif flat:
@@ -157,13 +169,13 @@ def _judge_range(
     problem: Problem, model: Model, on_bounds: list[str]
 ) -> tuple[list[str], list[str]]:
     """Warnings and notes on a range that the region is too small, or too sparse, to show."""
-    if "scale" not in problem.model.free or "scale" in on_bounds or "variance" in on_bounds:
+    bounded = set(on_bounds) & _free_with_role(problem, "length", "variance")
+    if bounded or not _free_with_role(problem, "length"):
         return [], []
     spacing, reach = problem.spacing, model.practical_range or math.inf
-    share = model.variance / (model.variance + model.nugget)
-    if share < 0.02 or reach < spacing.step / 2:
+    if spatial_share(model) < 0.02 or reach < spacing.step / 2:
         return ["The data show almost no spatial dependence, so the scale means little."], []
-    replicated = spacing.duration > 30 * model.params.get("time_scale", math.inf)
+    replicated = spacing.duration > 30 * (longest(model, "duration") or math.inf)
     if reach < spacing.extent / 2 or replicated:
         return [], []
     text = (
@@ -173,4 +185,4 @@ def _judge_range(
     )
     if reach < 2 * spacing.extent:
         return [], [text]
-    return [f"{text} If the data have a trend, add the coordinates as covariates."], []
+    return [f"{text} If the data have a trend, give trend='linear'."], []

@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import BFGS, minimize
+import scipy
 
 from .._objective.problem import Problem
 from .._support.errors import NotPositiveDefiniteError
@@ -124,7 +124,7 @@ class _Round:
         self._y: Floats = np.zeros(self._basis.shape[1])
         self._best = origin
         self._last: tuple[Floats, _Point | None] = self._y, origin
-        self._hessian = BFGS(init_scale=1.0)
+        self._hessian = scipy.optimize.BFGS(init_scale=1.0)
         self._hessian.initialize(len(self._y), "inv_hess")
 
     def run(self, tolerance: float) -> tuple[_Point, bool]:
@@ -151,7 +151,7 @@ class _Round:
             return self._slope(point or self._best)
 
         inside = {"type": "ineq", "fun": lambda y: bounds + normals @ y, "jac": lambda y: normals}
-        minimize(  # type: ignore[call-overload]
+        scipy.optimize.minimize(  # type: ignore[call-overload]
             self._loss,
             self._y.copy(),
             jac=gradient,

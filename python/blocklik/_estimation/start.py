@@ -10,11 +10,13 @@ from collections.abc import Mapping
 import numpy as np
 
 from .._covariance.base import Model
-from .._covariance.space_time import Product
-from .._covariance.spatial import Wendland
+from .._covariance.operations import lag_layout, longest_valid_scale, parameters_of, scan_step
+from .._covariance.process import Process
 from .._designs.blocks import Vecchia
-from .._objective.problem import LocalProblem, Problem
-from .._observations.trend import Trend
+from .._designs.operations import design_of
+from .._objective.local import LocalProblem
+from .._objective.problem import Problem
+from .._observations.trend import Mean
 from .._support.errors import NotPositiveDefiniteError
 from .._support.types import Floats
 from .optimize import Axis, maximize
@@ -22,12 +24,10 @@ from .optimize import Axis, maximize
 
 def search_axes(problem: Problem) -> list[Axis]:
     """The axes of the problem's vector."""
-    sites = problem.sample.sites
-    spacing, model, variance = problem.spacing, problem.model, problem.trend.variance
-    longest = 1e3 * spacing.extent
-    if sites.metric == "great_circle" and isinstance(_spatial_part(model), Wendland):
-        longest = math.pi * sites.radius
-    by_kind = {
+    spacing, variance = problem.spacing, problem.trend.variances[0]
+    valid = longest_valid_scale(problem.model, problem.sample)
+    longest = valid if math.isfinite(valid) else 1e3 * spacing.extent
+    by_role = {
         "nugget": Axis(0, 1e6 * variance),
         "variance": Axis(1e-8 * variance, 1e12 * variance),
         "length": Axis(1e-3 * spacing.step, longest),
@@ -36,22 +36,22 @@ def search_axes(problem: Problem) -> list[Axis]:
         "velocity": Axis(unit=spacing.step / (spacing.time_step or 1)),
     }
     axes = []
-    for name in model.free:
-        parameter = model._parameters[name]
+    for name in problem.process.free:
+        parameter = problem.process.parameters[name]
         low, high = parameter.search or (parameter.low, parameter.high)
         own = Axis(low, high, None if parameter.positive else high - low)
-        axes.append(by_kind.get(parameter.kind, own))
-    return axes + [Axis(unit=math.sqrt(variance))] * len(problem.movable)
+        axes.append(by_role.get(parameter.role, own))
+    return axes + [Axis(unit=problem.trend.units[k]) for k in problem.movable]
 
 
 def find_start(problem: Problem, given: Mapping[str, float], axes: list[Axis]) -> Floats:
     """The problem's starting vector: `given` where it speaks, else the pilot's estimate."""
-    model, found = problem.model, dict(given)
+    model, found = problem.model, problem.anchor.params | dict(given)
     if set(model.free) - set(given):
-        sample = problem.sample
-        partly_fixed = model.replace(**given)
-        design = Vecchia(10)._design(sample, model._lag_layout)
-        pilot = LocalProblem(sample, partly_fixed, design, Trend.of(sample, 0.0))
+        sample = problem.residual_sample
+        partly_fixed = problem.process.at(given).model
+        design = design_of(Vecchia(10), sample, lag_layout(model))
+        pilot = LocalProblem(Process(partly_fixed, Mean.of(sample, 0.0)), design)
         pilot_axes = [axes[model.free.index(name)] for name in partly_fixed.free]
         scanned = _scan(pilot, problem, pilot_axes)
         best = maximize(pilot, scanned, pilot_axes, tolerance=1e-2)
@@ -59,20 +59,22 @@ def find_start(problem: Problem, given: Mapping[str, float], axes: list[Axis]) -
         stranded = best.flat.any() or any(
             axis.low > 0 and not 10 * axis.low < x < axis.high
             for name, x, axis in zip(partly_fixed.free, best.vector, pilot_axes, strict=True)
-            if model._parameters[name].kind in ("variance", "length", "duration")
+            if parameters_of(model)[name].role in ("variance", "length", "duration")
         )
         found |= pilot.unpack(scanned if stranded else best.vector)[0]
-    return _clipped([found[name] for name in model.free] + [0.0] * len(problem.movable), axes)
+    return _clipped(
+        [found[name] for name in problem.process.free] + [0.0] * len(problem.movable), axes
+    )
 
 
 def better_conditioned(problem: Problem, vector: Floats, axes: list[Axis]) -> Floats:
     """A start whose matrices are further from singular: more nugget, or else shorter scales."""
-    kinds = [problem.model._parameters[name].kind for name in problem.model.free]
+    roles = [problem.process.parameters[name].role for name in problem.process.free]
     vector = vector.copy()
-    for k, kind in enumerate(kinds):
-        if kind == "nugget":
-            vector[k] = max(10 * vector[k], 1e-3 * problem.trend.variance)
-        elif kind in ("length", "duration") and "nugget" not in kinds:
+    for k, role in enumerate(roles):
+        if role == "nugget":
+            vector[k] = max(10 * vector[k], 1e-3 * problem.trend.variances[0])
+        elif role in ("length", "duration") and "nugget" not in roles:
             vector[k] /= 3
     return _clipped(vector.tolist(), axes)
 
@@ -81,9 +83,10 @@ def _scan(pilot: LocalProblem, problem: Problem, axes: list[Axis]) -> Floats:
     """Tries the candidates of one parameter at a time."""
     model = pilot.model
     candidates = [_candidates(problem, model, name) for name in model.free]
-    sills = [k for k, name in enumerate(model.free) if name in ("nugget", "variance")]
+    roles = [parameters_of(model)[name].role for name in model.free]
+    sills = [k for k, role in enumerate(roles) if role in ("nugget", "variance")]
     # Where the whole matrix is free to grow, its best factor has a closed form.
-    can_rescale = "variance" in model.free and not model.nugget
+    can_rescale = "variance" in roles and not _has_fixed_sill(model)
 
     def score(vector: Floats) -> tuple[float, Floats]:
         vector = _clipped(vector.tolist(), axes)
@@ -99,7 +102,7 @@ def _scan(pilot: LocalProblem, problem: Problem, axes: list[Axis]) -> Floats:
 
     value, best = score(np.array([options[0] for options in candidates]))
     lengths_first = sorted(range(len(best)), key=lambda k: k in sills)
-    for k in lengths_first * (2 if len(best) > 3 or model._scan_step < 2 else 1):
+    for k in lengths_first * (2 if len(best) > 3 or scan_step(model) < 2 else 1):
         base = best
         for option in candidates[k]:
             trial = base.copy()
@@ -110,17 +113,23 @@ def _scan(pilot: LocalProblem, problem: Problem, axes: list[Axis]) -> Floats:
 
 
 def _candidates(problem: Problem, model: Model, name: str) -> list[float]:
-    spacing, variance, parameter = problem.spacing, problem.trend.variance, model._parameters[name]
+    spacing, variance, parameter = (
+        problem.spacing,
+        problem.trend.variances[0],
+        parameters_of(model)[name],
+    )
 
     def ladder(step: float, extent: float) -> list[float]:
-        rungs = math.log(8 * extent / step) / math.log(model._scan_step)
+        rungs = math.log(8 * extent / step) / math.log(scan_step(model))
         return [step, *np.geomspace(step / 4, 2 * extent, min(math.ceil(rungs), 100)).tolist()]
 
-    match parameter.kind:
+    match parameter.role:
         case "nugget":
             return [share * variance for share in (0.1, 0.001, 0.6)]
         case "variance":
-            return [share * variance for share in ((0.9, 0.2, 4) if model.nugget else (0.9,))]
+            return [
+                share * variance for share in ((0.9, 0.2, 4) if _has_fixed_sill(model) else (0.9,))
+            ]
         case "length":
             return ladder(spacing.step, spacing.extent)
         case "duration":
@@ -130,8 +139,9 @@ def _candidates(problem: Problem, model: Model, name: str) -> list[float]:
     return list(parameter.starts)
 
 
-def _spatial_part(model: Model) -> Model:
-    return model.space if isinstance(model, Product) else model
+def _has_fixed_sill(model: Model) -> bool:
+    roles = {parameters_of(model)[name].role for name, value in model.params.items() if value}
+    return bool(roles & {"nugget", "variance"})
 
 
 def _clipped(values: list[float], axes: list[Axis]) -> Floats:

@@ -1,21 +1,29 @@
 """The main entry point."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
+from .._cluster.analysis import ClusterAnalysis
+from .._cluster.problem import ClusterProblem
 from .._covariance.base import Model
-from .._designs.base import Method, check_method
+from .._covariance.process import Process
+from .._designs.base import Method
 from .._designs.bi_conditional import BiConditional
+from .._designs.operations import check_method
 from .._estimation.estimate import estimate
-from .._objective.problem import LocalProblem, Problem
-from .._readers.data import Data
+from .._inference.analysis import LocalAnalysis
+from .._objective.local import LocalProblem
+from .._objective.opencl import OpenCLProblem
+from .._observations.table import Table
+from .._readers.data import Data, table_of
 from .._readers.distributed import DistributedData
 from .._readers.fill_values import fill_value_warnings
 from .._support.errors import check_choice, check_type, warn
 from .._support.progress import ProgressOption
 from .._support.runtime import use_threads
-from .result import Fit
+from .result import Analysis, Fit
 
 
 def fit(
@@ -23,7 +31,9 @@ def fit(
     model: Model,
     method: Method | None = None,
     *,
-    mean: float | None = None,
+    mean: float | Mapping[str, float] | None = None,
+    trend: str | None = None,
+    transform: Any = None,
     start: Mapping[str, float] | None = None,
     threads: int | None = None,
     progress: ProgressOption = None,
@@ -38,7 +48,12 @@ def fit(
     Args:
         data: a `Data`; or, with `client`, what `Data.from_frame` returns for a Dask DataFrame.
         method: `BiConditional()` by default.
-        mean: a known constant; None estimates an intercept and the covariates' coefficients.
+        mean: a known constant, or a dict with one for each variable. None, the default here,
+            estimates an intercept and the covariates' coefficients; `log_likelihood` and
+            `Objective` default to a mean of 0 instead.
+        trend: `"linear"` or `"quadratic"` adds that polynomial in the coordinates to the mean.
+        transform: `"log"`, `BoxCox()` or `SinhArcsinh()`; or a dict of them by variable. The model,
+            the mean and any known errors then describe the transformed values.
         start: starting values by name. None are needed.
         threads: all cores by default. The result does not depend on it.
         progress: True or False to show progress or not, or a function of (label, done, total). By
@@ -49,45 +64,41 @@ def fit(
     method = BiConditional() if method is None else method
     check_type("model", model, Model, "bl.Exponential()")
     check_method(method)
-    starting = _checked_start(model, start)
+    check_choice("device", device, ("cpu", "opencl"))
+    process_on = partial(Process.of, model=model, mean=mean, trend=trend, transform=transform)
+    suspicions = fill_value_warnings(table_of(data)) if isinstance(data, Data) else []
     with use_threads(threads):
-        problem = _problem(data, model, method, mean, client, device)
-        result = estimate(problem, starting, progress)
-    held = data if isinstance(data, Data) else None
-    if held is not None:
-        result = replace(result, warnings=fill_value_warnings(held) + result.warnings)
+        analysis = _analysis(data, process_on, method, client, device)
+        result = estimate(analysis.problem, _checked_start(analysis.process, start), progress)
+    result = replace(result, warnings=suspicions + result.warnings)
     for message in result.warnings:
         warn(message)
-    return Fit(held, model, method, mean, result, problem, threads)
+    return Fit(analysis, result, threads, data if isinstance(data, Data) else None)
 
 
-def _problem(
-    data: Any, model: Model, method: Method, mean: float | None, client: Any, device: str
-) -> Problem:
-    check_choice("device", device, ("cpu", "opencl"))
+def _analysis(
+    data: Any, process_on: Callable[[Table], Process], method: Method, client: Any, device: str
+) -> Analysis:
     if client is not None:
         if device != "cpu":
             raise ValueError("give client or device, not both")
-        from .._cluster.problem import ClusterProblem
-
-        return ClusterProblem(client, data, model, method, mean)
+        problem = ClusterProblem(client, data, process_on, method)
+        return ClusterAnalysis(problem, method, table_of(data) if isinstance(data, Data) else None)
     if isinstance(data, DistributedData):
         raise TypeError(
             "these data are a Dask DataFrame; give client=, or .compute() the frame first"
         )
-    if device == "opencl":
-        from .._objective.opencl import OpenCLProblem
-
-        return OpenCLProblem.build(data, model, method, mean)
-    return LocalProblem.build(data, model, method, mean)
+    table = table_of(data)
+    process, kind = process_on(table), OpenCLProblem if device == "opencl" else LocalProblem
+    return LocalAnalysis(table, process, method, kind.build(table, process, method))
 
 
-def _checked_start(model: Model, start: Mapping[str, float] | None) -> dict[str, float]:
+def _checked_start(process: Process, start: Mapping[str, float] | None) -> dict[str, float]:
     if start is None:
         return {}
     if not isinstance(start, Mapping):
         raise TypeError(f"start must be a dict by parameter name, not {type(start).__name__}")
-    given = model.replace(**start).params
-    if clashes := [name for name in model.params if given[name] != model.params[name]]:
+    given = process.at(start).params
+    if clashes := [name for name, value in process.params.items() if given[name] != value]:
         raise ValueError(f"start gives {clashes[0]}, which the model fixes; leave it out of one")
-    return {name: given[name] for name in model.free if name in given}
+    return {name: given[name] for name in process.free if name in given}

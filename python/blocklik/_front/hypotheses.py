@@ -5,12 +5,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import chdtrc
+import scipy
 
-from .._designs.exact import Exact
-from .._designs.least_squares import VariogramLeastSquares
-from .._inference.result import invert
+from .._covariance.operations import same_family
+from .._covariance.process import Process
+from .._designs.operations import traits_of
 from .._support.errors import check_number, check_type
+from .._support.matrices import invert
 from .._support.text import Table
 from .result import Fit
 
@@ -45,10 +46,20 @@ class Ranking(list[Ranked]):
 
     def _table(self) -> Table:
         rows = [
-            [repr(r.fit._specified), *(f"{x:,.1f}" for x in (r.criterion, r.delta, r.penalty))]
+            [describe(r.fit._specified), *(f"{x:,.1f}" for x in (r.criterion, r.delta, r.penalty))]
             for r in self
         ]
         return Table(["model", "criterion", "delta", "penalty"], rows)
+
+
+def describe(process: Process) -> str:
+    surface, transform = process.mean.surface, process.margin.transform
+    parts = [
+        repr(process.model),
+        surface and f"{surface.kind} trend",
+        transform and repr(transform),
+    ]
+    return ", ".join(part for part in parts if part)
 
 
 def compare(fits: Iterable[Fit], **options: Any) -> Ranking:
@@ -75,7 +86,7 @@ def wald_test(fit: Fit, null: Mapping[str, float], **options: Any) -> Hypothesis
     information = fit.information(**options)
     if not isinstance(null, Mapping) or not null or set(null) - set(information.names):
         raise ValueError(f"null must give values for some of {information.names}, not {null!r}")
-    fit.model.replace(**{name: v for name, v in null.items() if name in fit.params})  # checks them
+    fit._specified.at({name: v for name, v in null.items() if name in fit.params})  # checks them
     estimates, chosen = fit.params | fit.coefficients, [information.names.index(n) for n in null]
     gap = np.array([estimates[name] - check_number(name, value) for name, value in null.items()])
     covariance = information.covariance[np.ix_(chosen, chosen)]
@@ -108,9 +119,9 @@ def likelihood_ratio_test(null: Fit, full: Fit, **options: Any) -> HypothesisTes
 def _chi_squared(
     statistic: float, df: float, fit: Fit, null: Mapping[str, float]
 ) -> HypothesisTest:
-    p_value = float(chdtrc(df, statistic))
+    p_value = float(scipy.special.chdtrc(df, statistic))
     (name, value), *others = null.items()
-    parameter = fit.model._parameters.get(name)
+    parameter = fit._specified.parameters.get(name)
     if not others and parameter and value in (parameter.low, parameter.high) and statistic > 0:
         p_value /= 2
     return HypothesisTest(statistic, df, p_value)
@@ -121,12 +132,13 @@ def _restrictions(null: Fit, full: Fit) -> dict[str, float]:
     small, large = null._specified, full._specified
     fixed = dict(small.params)
     if null.mean != full.mean:
-        fixed["intercept"] = np.nan if null.mean is None else null.mean
+        intercepts = [name for name in full.coefficients if name.startswith("intercept")]
+        fixed |= dict(zip(intercepts, small.mean.known or (), strict=False))
     estimated = [*large.free, *full.coefficients]
     restricted = {
         n: fixed.get(n, 0.0) for n in estimated if n not in (*small.free, *null.coefficients)
     }
-    if small._family() != large._family():
+    if not same_family(small.model, large.model) or set(small.parameters) != set(large.parameters):
         raise ValueError(
             "the models are of different kinds; write the null as the full one with values fixed, "
             "such as bl.Matern(smoothness=0.5) or bl.Exponential(angle=0, ratio=1)"
@@ -142,7 +154,7 @@ def _check_comparable(fits: list[Fit]) -> None:
     for fit in fits:
         check_type("each fit", fit, Fit, "the result of bl.fit")
     first = fits[0]
-    if isinstance(first.method, VariogramLeastSquares):
+    if not traits_of(first.method).likelihood:
         raise ValueError("least squares is not a likelihood; refit by one to compare models")
     for fit in fits[1:]:
         if fit.method != first.method:
@@ -150,10 +162,9 @@ def _check_comparable(fits: list[Fit]) -> None:
                 f"the fits have different terms, {first.method!r} and {fit.method!r}, so their "
                 "likelihoods are not comparable; refit them with one method"
             )
-        if not (
-            fit.data.sites._same_as(first.data.sites)
-            and np.array_equal(fit.data.values, first.data.values)
-        ):
+        if not fit._analysis.table.same_observations(first._analysis.table):
             raise ValueError("the fits are of different data; refit them to the same observations")
-        if first.method == Exact(reml=True) and list(fit.coefficients) != list(first.coefficients):
+        if traits_of(first.method).restricted and list(fit.coefficients) != list(
+            first.coefficients
+        ):
             raise ValueError("REML cannot compare different means; refit with bl.Exact()")

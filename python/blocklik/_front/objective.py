@@ -1,11 +1,15 @@
 """Objectives at given parameters."""
 
 from collections.abc import Mapping
+from typing import Any
 
 from .._covariance.base import Model
+from .._covariance.operations import is_noiseless
+from .._covariance.process import Process
 from .._designs.base import Method
-from .._objective.problem import LocalProblem
-from .._readers.data import Data
+from .._designs.operations import check_method
+from .._objective.local import LocalProblem
+from .._readers.data import Data, table_of
 
 
 class Objective:
@@ -16,16 +20,27 @@ class Objective:
 
     Args:
         mean: a known mean, or None to maximise over the intercept and coefficients.
+        trend, transform: as for `fit`. A trend is maximised over, and the Jacobian included.
 
     Attributes:
         n_terms: the number of log-densities in the sum.
     """
 
     def __init__(
-        self, data: Data, model: Model, method: Method, *, mean: float | None = 0.0
+        self,
+        data: Data,
+        model: Model,
+        method: Method,
+        *,
+        mean: float | Mapping[str, float] | None = 0.0,
+        trend: str | None = None,
+        transform: Any = None,
     ) -> None:
-        self._problem = LocalProblem.build(data, model, method, mean)
-        self._may_repeat = model.nugget != 0
+        table = table_of(data)
+        process = Process.of(table, model, None if trend and mean == 0 else mean, trend, transform)
+        check_method(method)
+        self._problem = LocalProblem.build(table, process, method)
+        self._may_repeat = not is_noiseless(process.model)
         self.n_terms = self._problem.n_terms
 
     def value(self, params: Mapping[str, float] | None = None) -> float:
@@ -44,18 +59,28 @@ class Objective:
         problem = self._problem
         if not isinstance(params, Mapping):
             raise TypeError(f"params must be a dict by parameter name, not {type(params).__name__}")
-        model = problem.model.replace(**params)
-        values = model._complete()
-        if values["nugget"] == 0 and self._may_repeat:
+        process = problem.process.at(params).completed()
+        if is_noiseless(process.model) and self._may_repeat:
             problem.design.layout.refuse_repeats()
             self._may_repeat = False
-        named = [name for name in model._parameters if name in params or not params]
-        free = named if differentiate else []
+        values = process.params
+        free = [name for name in values if differentiate and (name in params or not params)]
         result = problem.sum_terms(values, free, problem.best_shift(values))
-        gradient = result.gradient[model._slots(free)]
-        return float(result.value), dict(zip(free, gradient.tolist(), strict=True))
+        return float(result.value), dict(zip(free, result.gradient.tolist(), strict=True))
 
 
-def log_likelihood(data: Data, model: Model, method: Method, *, mean: float | None = 0.0) -> float:
-    """A method's log-likelihood at a fully specified model, with every 2 pi constant."""
-    return Objective(data, model, method, mean=mean).value()
+def log_likelihood(
+    data: Data,
+    model: Model,
+    method: Method,
+    *,
+    mean: float | Mapping[str, float] | None = 0.0,
+    trend: str | None = None,
+    transform: Any = None,
+) -> float:
+    """A method's log-likelihood at a fully specified model, with every 2 pi constant.
+
+    The mean is 0 by default, whereas `fit` estimates it. Give `mean=None` to maximise over it, and
+    so to reproduce a fit's `log_likelihood`. `trend` and `transform` are as for `fit`.
+    """
+    return Objective(data, model, method, mean=mean, trend=trend, transform=transform).value()

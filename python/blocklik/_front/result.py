@@ -1,33 +1,33 @@
 """The result of a fit."""
 
 import os
+from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
-from .._covariance.base import Model
-from .._covariance.intervals import interval, normal_quantile
-from .._designs.base import Method
-from .._designs.bi_conditional import BiConditional
-from .._designs.blocks import Blocks, Vecchia
-from .._designs.exact import Exact
-from .._designs.least_squares import VariogramLeastSquares
-from .._estimation.estimate import Estimate, estimate
-from .._inference.bootstrap import bootstrap
-from .._inference.check import REFERENCE, Check, score_test
+from .._cluster.analysis import ClusterAnalysis
+from .._covariance.intervals import intervals, normal_quantile
+from .._covariance.process import Process
+from .._designs.operations import traits_of
+from .._estimation.estimate import Estimate
+from .._inference.analysis import LocalAnalysis
+from .._inference.check import Check
 from .._inference.godambe import ESTIMATORS, Options
 from .._inference.result import Information
-from .._objective.problem import LocalProblem, Problem
-from .._prediction.kriging import Prediction, krige
-from .._prediction.simulation import simulate, simulate_conditional
-from .._prediction.validation import CrossValidation, cross_validate
-from .._readers.data import Data
+from .._observations.trend import Trend
+from .._prediction.predictor import Predictor
+from .._prediction.results import CrossValidation, Prediction
+from .._prediction.simulation import simulate
+from .._readers.data import Data, data_of
 from .._sample_size.estimate import SampleSize, estimated_sample_size
 from .._support.errors import MemoryLimitError, TooFewPartsError, check_choice, check_count
 from .._support.progress import ProgressOption
 from .._support.runtime import use_threads
 from .._support.types import Floats, Seed
+from . import figures, storage
 from .summary import Summary
+from .variogram import variogram
+
+Analysis = LocalAnalysis | ClusterAnalysis
 
 
 class Fit:
@@ -35,30 +35,33 @@ class Fit:
 
     Attributes:
         model: the fully specified model.
-        params: its parameters by name, estimated and fixed.
+        params: its parameters and the transform's by name, estimated and fixed.
+        transform: the fitted transform, a dict of them by variable, or None.
         coefficients: the intercept and the covariates' coefficients by name; empty for a known
             mean.
-        log_likelihood: the maximum of the method's objective.
+        log_likelihood: the maximum of the method's objective, with a transform's Jacobian.
         converged, n_evaluations: how the optimiser fared.
         warnings: the text of each `FitWarning` that the fit issued.
-        method, mean: as given.
+        method, mean, trend: as given.
     """
 
     def __init__(
         self,
-        data: Data | None,
-        specified: Model,
-        method: Method,
-        mean: float | None,
+        analysis: Analysis,
         result: Estimate,
-        problem: Problem | None = None,
         threads: int | None = None,
+        data: Data | None = None,
     ) -> None:
-        self._data, self._specified, self._estimate = data, specified, result
-        self._built, self._threads = problem, threads
+        self._analysis, self._estimate, self._threads, self._data = analysis, result, threads, data
         self._informations: dict[tuple[Any, ...], Information] = {}
-        self.method, self.mean = method, None if mean is None else float(mean)
-        self.model, self.params = result.model, result.model.params
+        fitted = result.process
+        self.model, self.params, self.transform = (
+            fitted.model,
+            fitted.params,
+            fitted.margin.transform,
+        )
+        self.method, self.mean = analysis.method, fitted.mean.as_given(analysis.frame.variables)
+        self.trend = None if fitted.mean.surface is None else fitted.mean.surface.kind
         self.coefficients, self.log_likelihood = dict(result.coefficients), result.log_likelihood
         self.converged, self.n_evaluations = result.converged, result.n_evaluations
         self.warnings = list(result.warnings)
@@ -67,10 +70,7 @@ class Fit:
     def data(self) -> Data:
         """The observations."""
         if self._data is None:
-            raise ValueError(
-                "the data of this fit stayed on the cluster; load the part that you need as a "
-                "bl.Data, and use it with fit.model, as in bl.krige(part, fit.model, coords)"
-            )
+            self._data = data_of(self._analysis.table)
         return self._data
 
     def information(
@@ -94,14 +94,9 @@ class Fit:
         check_choice("variability", variability, ESTIMATORS)
         key = variability, replicates, window, check_count("seed", seed, 0)
         if key not in self._informations:
-            problem, options = self._problem(), Options(replicates, window, seed, progress)
-            scoreless = isinstance(self.method, VariogramLeastSquares) and variability == "auto"
+            options = Options(replicates, window, seed, progress)
             with use_threads(self._threads):
-                if isinstance(problem, LocalProblem) and (variability == "bootstrap" or scoreless):
-                    found = bootstrap(problem, self.model, options)
-                else:
-                    shift = problem.trend.shift(self._estimate.coefficients)
-                    found = problem.information(self.model, shift, variability, options)
+                found = self._analysis.information(self._estimate, variability, options)
             self._informations[key] = found
         return self._informations[key]
 
@@ -114,7 +109,8 @@ class Fit:
     ) -> dict[str, tuple[float, float]]:
         """Wald intervals, on the log scale for positive parameters and cut at the bounds."""
         normal_quantile(level)
-        return self._intervals(self.information(**options), level)
+        errors, parameters = self.standard_errors(**options), self._specified.parameters
+        return intervals(self.params | self.coefficients, errors, parameters, level)
 
     def information_criterion(self, **options: Any) -> float:
         """-2 log-likelihood + 2 tr(J H^-1); lower is better. For `Exact` it is Akaike's."""
@@ -129,7 +125,7 @@ class Fit:
             information = self.information(**options) if standard_errors else None
         except (MemoryLimitError, TooFewPartsError) as error:
             notes.append(f"There are no standard errors, because {error}")
-        return Summary.of(self, information, level, notes)
+        return Summary.of(self._specified, self.method, self._estimate, information, level, notes)
 
     def check(self, level: float = 0.01) -> Check:
         """Test the estimate against the Vecchia score, to find a model that suits only short lags.
@@ -138,26 +134,18 @@ class Fit:
         test.
         """
         normal_quantile(level)
-        data, specified, subject = self.data, self._specified, self
         with use_threads(self._threads):
-            if isinstance(self.method, Vecchia | Exact):
-                problem = LocalProblem.build(data, specified, BiConditional(), self.mean)
-                result = estimate(
-                    problem, {name: self.params[name] for name in specified.free}, False
-                )
-                subject = Fit(data, specified, BiConditional(), self.mean, result, problem)
-            reference = LocalProblem.build(data, specified, REFERENCE, self.mean)
-            return score_test(reference, subject.model, subject.information(), level)
+            return self._analysis.check(self._estimate, self.information, level)
 
     def predict(self, coords: Any, **options: Any) -> Prediction:
         """`krige` with this fit's data and model. An estimated trend is estimated again, by GLS."""
         with use_threads(self._threads):
-            return krige(self.data, self.model, coords, mean=self.mean, **options)
+            return self._predictor().predict(coords, **options)
 
     def cross_validate(self, **options: Any) -> CrossValidation:
         """`cross_validate` with this fit's data and model."""
         with use_threads(self._threads):
-            return cross_validate(self.data, self.model, mean=self.mean, **options)
+            return self._predictor().cross_validate(**options)
 
     def simulate(
         self, coords: Any = None, *, size: int | None = None, seed: Seed = None, **options: Any
@@ -166,16 +154,14 @@ class Fit:
 
         Without `coords`: new data sets at the observed sites, from the fitted model and trend.
         """
-        data = self.data
         with use_threads(self._threads):
             if coords is not None:
-                return simulate_conditional(
-                    data, self.model, coords, mean=self.mean, size=size, seed=seed, **options
-                )
-            fields = simulate(data, self.model, size=size, seed=seed, **options)
-        level, *slopes = self.coefficients.values() or [self.mean or 0.0]
-        trend = np.full(len(data), level) + (data._matrix @ slopes if slopes else 0)
-        return fields + data.sites._shaped(trend)
+                return self._predictor().simulate(coords, size=size, seed=seed, **options)
+            fields = simulate(self.data, self.model, size=size, seed=seed, **options)
+        table, fitted = self._analysis.table, self._estimate.process
+        trend = Trend.of(fitted.margin.gaussian(table), fitted.mean)
+        fields += table.shaped(trend.fitted(table, trend.shift(self.coefficients)))
+        return fitted.margin.inverse(fields, table.variable)
 
     def effective_sample_size(
         self, blocks: Any = None, level: float = 0.95, **options: Any
@@ -184,23 +170,21 @@ class Fit:
 
         `blocks` is as for `bl.effective_sample_size`; a `Blocks` fit uses its own by default.
         """
-        if blocks is None and isinstance(self.method, Blocks):
-            blocks = self.method.blocks
+        blocks = traits_of(self.method).blocks if blocks is None else blocks
         with use_threads(self._threads):
             information = self.information(**options)
             return estimated_sample_size(self.data, self.model, blocks, information, level)
 
     def plot(self) -> Any:
         """A figure of the data, the variogram and leave-one-out diagnostics. Needs matplotlib."""
-        from .. import plot
-
-        return plot.fit(self)
+        model = self.model
+        directions = [model.angle, model.angle + 90] if "angle" in model.params else None
+        empirical = variogram(self.data, directions=directions, tolerance=22.5, max_pairs=5e6)
+        return figures.overview(self, empirical)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit and its data to one file, atomically. `load` reads it back."""
-        from .storage import save
-
-        save(self, path)
+        storage.save(path, self._analysis, self._estimate)
 
     def __repr__(self) -> str:
         return self.summary(standard_errors=False)
@@ -208,17 +192,19 @@ class Fit:
     def _repr_html_(self) -> str:
         return self.summary(standard_errors=False)._repr_html_()
 
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_built": None}  # The design is rebuilt when it is needed.
+    @property
+    def _specified(self) -> Process:
+        """As it was given, with its free parameters left out."""
+        return self._analysis.process
 
-    def _problem(self) -> Problem:
-        if self._built is None:
-            self._built = LocalProblem.build(self.data, self._specified, self.method, self.mean)
-        return self._built
+    def _predictor(self) -> Predictor:
+        return self._analysis.predictor(self._estimate)
 
-    def _intervals(self, information: Information, level: float) -> dict[str, tuple[float, float]]:
-        estimates, quantile = self.params | self.coefficients, normal_quantile(level)
-        return {
-            name: interval(estimates[name], quantile * error, self.model._parameters.get(name))
-            for name, error in information.standard_errors.items()
-        }
+
+def load(path: str | os.PathLike[str], *, correlation: Callable[..., Any] | None = None) -> Fit:
+    """Read a fit that `Fit.save` wrote. No code in the file is run.
+
+    Args:
+        correlation: for a `CustomCorrelation`, its function, which a file cannot hold.
+    """
+    return Fit(*storage.read(path, correlation))

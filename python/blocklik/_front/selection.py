@@ -1,19 +1,18 @@
 """Choosing a method's cutoffs or neighbours."""
 
 import dataclasses
-import itertools
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from .._covariance.base import Model, check_model
-from .._designs.base import Method, check_method
-from .._designs.blocks import BlockPairs, Vecchia
+from .._covariance.base import Model
+from .._covariance.operations import model_on, parameters_of
+from .._designs.base import Method
+from .._designs.operations import check_method, default_candidates, method_arguments
 from .._inference.planning import information
-from .._observations.layout import Layout
-from .._readers.data import Data
-from .._support.errors import NoPairsError, check_type
+from .._readers.data import Data, table_of
+from .._support.errors import NoPairsError
 from .._support.progress import Progress, ProgressOption
 from .fit import fit
 
@@ -57,16 +56,17 @@ def select_cutoff(
         relative: divide each variance by the parameter's square first. The plain trace, which is
             Gaetan's (2008), depends on the units and is ruled by the largest parameter.
     """
-    check_type("data", data, Data, "bl.Data(coords, values)")
-    check_model(model, data.sites)
+    table = table_of(data)
+    model = model_on(model, table)
     check_method(method)
-    if not {"cutoff", "neighbors"} & set(method._arguments()):
+    if not {"cutoff", "neighbors"} & set(method_arguments(method)):
         raise ValueError(f"{method!r} has no cutoff or neighbours to choose")
-    chosen = _ladder(data, method) if candidates is None else candidates
+    chosen = default_candidates(method, table) if candidates is None else candidates
     methods = [dataclasses.replace(method, **_settings(method, c)) for c in chosen]
     if not methods:
         raise ValueError("candidates is empty; leave it out for a default ladder")
-    free = model.free if set(model.free) - {"nugget"} else None
+    roles = {parameters_of(model)[name].role for name in model.free}
+    free = model.free if roles - {"nugget"} else None
     pilot = fit(data, model, mean=mean).model if free else model
 
     traces = []
@@ -75,14 +75,16 @@ def select_cutoff(
             try:
                 errors = information(data, pilot, candidate, parameters=free).standard_errors
             except NoPairsError:
-                errors = {"scale": math.inf}
+                traces.append(math.inf)
+                steps.step()
+                continue
             sizes = {name: abs(pilot.params[name]) if relative else 1 for name in errors}
             traces.append(sum((errors[n] / size) ** 2 for n, size in sizes.items() if size))
             steps.step()
     if min(traces) == math.inf:
         raise ValueError("no candidate identifies the parameters; try longer cutoffs")
     best = methods[traces.index(min(traces))]
-    setting = best._arguments().get
+    setting = method_arguments(best).get
     return Selection(
         best,
         setting("cutoff"),
@@ -102,17 +104,3 @@ def _settings(method: Method, candidate: Any) -> dict[str, Any]:
             raise ValueError(f"a candidate pair must be (cutoff, time_cutoff), not {candidate!r}")
         return {"cutoff": candidate[0], "time_cutoff": candidate[1]}
     return {"neighbors" if getattr(method, "neighbors", None) else "cutoff": candidate}
-
-
-def _ladder(data: Data, method: Method) -> list[Any]:
-    if isinstance(method, Vecchia):
-        return [count for count in (5, 10, 20, 30) if count > method.distant]
-    if getattr(method, "neighbors", None):
-        return [1, 2, 4, 8, 16]
-    if isinstance(method, BlockPairs):
-        return [{"neighbors": count} for count in (1, 2, 4, 8)]
-    spacing = Layout(data).spacing
-    if data.time is None:
-        return [steps * spacing.step for steps in (1.5, 2.1, 3, 4.2, 6, 8.5)]
-    cutoffs = [steps * spacing.step for steps in (1.05, 1.5, 2.1, 3)]
-    return list(itertools.product(cutoffs, [steps * spacing.time_step for steps in (1, 2, 4)]))

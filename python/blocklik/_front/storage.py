@@ -1,114 +1,72 @@
-"""Saved fits: a zip archive of one JSON document and plain NumPy arrays (docs/files.md).
-
-Loading builds only the classes that are listed here, through their public constructors.
-"""
+"""What a saved fit holds, in each version of the format (docs/files.md)."""
 
 import dataclasses
-import json
 import os
-import uuid
 import zipfile
 import zlib
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from .._covariance import space_time, spatial
-from .._covariance.base import Model
-from .._covariance.custom import CustomCorrelation
-from .._designs import bi_conditional, blocks, euclidean, exact, least_squares, pairwise
-from .._designs.base import Method
+from .._cluster.analysis import ClusterAnalysis
+from .._covariance.process import Process
 from .._estimation.estimate import Estimate
-from .._readers.covariates import Covariate
-from .._readers.data import Data
-from .._readers.sites import Grid, Sites
+from .._inference.analysis import LocalAnalysis
+from .._observations.frame import Covariate, Frame
+from .._observations.lattice import Lattice
+from .._observations.table import Table
+from .._readers.saved import table_of_version_1
+from .._support.errors import MemoryLimitError
 from .._support.runtime import __version__
-from .result import Fit
+from . import archive
 
-_FORMAT, _VERSION, _DOCUMENT = "blocklik-fit", 1, "fit.json"
+_FORMAT, _VERSION = "blocklik-fit", 2
 _DAMAGE = (
     zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError, TypeError, LookupError,
-    AttributeError, RuntimeError, SyntaxError, MemoryError,
+    AttributeError, RuntimeError, SyntaxError,
 )  # fmt: skip
-_MODULES = spatial, space_time, bi_conditional, blocks, euclidean, exact, least_squares, pairwise
-_CLASSES: dict[str, Any] = {
-    name: item
-    for module in _MODULES
-    for name, item in vars(module).items()
-    if isinstance(item, type) and issubclass(item, Model | Method)
-} | {"CustomCorrelation": CustomCorrelation, "Grid": Grid, "Sites": Sites}
 
 
-class _CannotOpenError(ValueError):
-    """The file is whole, but this call cannot read it."""
-
-
-def save(fit: Fit, path: str | os.PathLike[str]) -> None:
-    data, arrays = fit.data, dict[str, Any]()
+def save(
+    path: str | os.PathLike[str], analysis: LocalAnalysis | ClusterAnalysis, result: Estimate
+) -> None:
+    process = analysis.process
+    estimate = {f.name: getattr(result, f.name) for f in dataclasses.fields(Estimate)}
+    fitted = estimate.pop("process")
     contents = {
-        "sites": data.sites,
-        "dated": data.sites._dated,
-        "values": data.values,
-        "covariates": data._matrix,
-        "coding": [[covariate.name, covariate.levels] for covariate in data._coding],
-        "n_dropped": data.n_dropped,
-        "kept_rows": data._kept_rows,
-        "headings": data._headings,
-        "crs": data._crs,
-        "model": fit._specified,
-        "method": fit.method,
-        "mean": fit.mean,
-        "estimate": {f.name: getattr(fit._estimate, f.name) for f in dataclasses.fields(Estimate)},
+        "table": _table_entries(analysis.table),
+        "model": process.model,
+        "method": analysis.method,
+        "mean": process.mean.as_given(analysis.frame.variables),
+        "trend": process.mean.surface and process.mean.surface.kind,
+        "transform": process.margin.transform,
+        "estimate": estimate | {"model": fitted.model, "transform": fitted.margin.params},
     }
     header = {"format": _FORMAT, "version": _VERSION, "written_by": __version__}
-    document = json.dumps(header | {"fit": _encode(contents, arrays)}, indent=1)
-
-    target = Path(os.path.realpath(path))
-    if not target.parent.is_dir():
-        raise FileNotFoundError(f"cannot save {path}: the folder {target.parent} does not exist")
-    if target.is_dir():
-        raise IsADirectoryError(f"cannot save {path}: it is a folder; name a file in it")
-    partial = target.with_name(f".{uuid.uuid4().hex}.partial")
-    try:
-        with partial.open("xb") as file:
-            with zipfile.ZipFile(file, "w") as archive:
-                archive.writestr(zipfile.ZipInfo(_DOCUMENT), document)
-                for name, array in arrays.items():
-                    with archive.open(name, "w", force_zip64=True) as member:
-                        np.save(member, array, allow_pickle=False)
-            file.flush()
-            os.fsync(file.fileno())
-        if target.is_file():
-            partial.chmod(target.stat().st_mode)
-        partial.replace(target)
-    finally:
-        partial.unlink(missing_ok=True)
+    archive.write(path, header, contents)
 
 
-def load(path: str | os.PathLike[str], *, correlation: Callable[..., Any] | None = None) -> Fit:
-    """Read a fit that `Fit.save` wrote. No code in the file is run.
-
-    Args:
-        correlation: for a `CustomCorrelation`, its function, which a file cannot hold.
-    """
+def read(
+    path: str | os.PathLike[str], correlation: Callable[..., Any] | None
+) -> tuple[LocalAnalysis, Estimate]:
     with open(path, "rb") as file:
         try:
-            with zipfile.ZipFile(file) as archive:
-                if damaged := archive.testzip():
-                    raise ValueError(f"{damaged} fails its checksum")
-                document = json.loads(archive.read(_DOCUMENT))
+            with zipfile.ZipFile(file) as members:
+                document = archive.read_document(members)
                 if document["format"] != _FORMAT or document["version"] < 1:
                     raise ValueError("it has another format")
                 if document["version"] > _VERSION:
-                    raise _CannotOpenError(
+                    raise archive.CannotOpenError(
                         f"{path} has format version {document['version']}, newer than the "
                         f"{_VERSION} that blocklik {__version__} reads; upgrade blocklik"
                     )
-                return _restore(_decode(document["fit"], archive, correlation))
-        except _CannotOpenError as error:
+                saved = archive.decode(document["fit"], members, correlation)
+            if document["version"] == 1:
+                return _restore(table_of_version_1(saved), saved)
+            return _restore(_table(**saved["table"]), saved)
+        except archive.CannotOpenError as error:
             raise ValueError(str(error)) from None
+        except MemoryLimitError:
+            raise
         except _DAMAGE as error:
             raise ValueError(
                 f"{path} is damaged, or is not a saved blocklik fit ({error}); "
@@ -116,49 +74,29 @@ def load(path: str | os.PathLike[str], *, correlation: Callable[..., Any] | None
             ) from error
 
 
-def _restore(saved: dict[str, Any]) -> Fit:
-    sites = saved["sites"]
-    sites._dated = bool(saved["dated"])
-    checked = Data(sites, saved["values"], covariates=saved["covariates"])
-    coding = tuple(Covariate(name, levels and tuple(levels)) for name, levels in saved["coding"])
-    data = checked._set(sites, checked.values, checked._matrix, coding)
-    data.n_dropped, data._kept_rows = saved["n_dropped"], saved["kept_rows"]
-    data._headings, data._crs = dict(saved.get("headings", {})), saved.get("crs")
-    return Fit(data, saved["model"], saved["method"], saved["mean"], Estimate(**saved["estimate"]))
+def _restore(table: Table, saved: dict[str, Any]) -> tuple[LocalAnalysis, Estimate]:
+    given = saved["model"], saved["mean"], saved.get("trend"), saved.get("transform")
+    process, estimate = Process.of(table, *given), dict(saved["estimate"])
+    fitted = dataclasses.replace(process, model=estimate.pop("model"))
+    fitted = fitted.at(estimate.pop("transform", {}))
+    return LocalAnalysis(table, process, saved["method"]), Estimate(fitted, **estimate)
 
 
-def _encode(item: Any, arrays: dict[str, Any]) -> Any:
-    """JSON in which every object is tagged: as an array, a dict, a class or a function."""
-    if isinstance(item, np.ndarray):
-        arrays[name := f"{len(arrays)}.npy"] = item
-        return {"array": name}
-    if isinstance(item, dict):
-        return {"dict": {key: _encode(value, arrays) for key, value in item.items()}}
-    if isinstance(item, list | tuple):
-        return [_encode(value, arrays) for value in item]
-    if isinstance(item, Model | Method | Sites):
-        if _CLASSES.get(name := type(item).__name__) is not type(item):
-            raise TypeError(f"{name} is not one of blocklik's own classes; pickle the fit instead")
-        return {"class": name, "arguments": _encode(item._arguments(), arrays)}
-    return {"function": getattr(item, "__name__", "function")} if callable(item) else item
+def _table_entries(table: Table) -> dict[str, Any]:
+    places = table.places if table.lattice is None else dataclasses.asdict(table.lattice)
+    frame = dataclasses.asdict(table.frame)
+    return {"frame": frame, "places": places, "dropped": table.dropped} | table.columns
 
 
-def _decode(item: Any, archive: zipfile.ZipFile, function: Callable[..., Any] | None) -> Any:
-    match item:
-        case list():
-            return [_decode(value, archive, function) for value in item]
-        case {"array": name}:
-            with archive.open(name) as member:
-                return np.lib.format.read_array(member, allow_pickle=False)
-        case {"dict": entries}:
-            return {key: _decode(value, archive, function) for key, value in entries.items()}
-        case {"class": name, "arguments": arguments}:
-            return _CLASSES[name](**_decode(arguments, archive, function))
-        case {"function": name} if function is None:
-            raise _CannotOpenError(
-                f"the model's correlation is the Python function {name!r}, "
-                "which a file cannot hold; give it as bl.load(path, correlation=function)"
-            )
-        case {"function": _}:
-            return function
-    return item
+def _table(frame: dict[str, Any], places: Any, **columns: Any) -> Table:
+    if isinstance(places, dict):
+        axes = (tuple(places[name]) for name in ("shape", "spacing", "origin"))
+        places = Lattice(*axes, places["mask"])  # type: ignore[arg-type, call-arg]
+    frame = {k: tuple(v) if isinstance(v, list) else v for k, v in frame.items()}
+    frame["covariates"] = tuple(
+        Covariate(c["name"], c["levels"] and tuple(c["levels"])) for c in frame["covariates"]
+    )
+    table = Table(Frame(**frame), places, **columns)
+    if any(len(column) != len(table) for column in table.columns.values()):
+        raise ValueError("its columns differ in length")
+    return table

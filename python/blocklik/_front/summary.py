@@ -2,13 +2,14 @@
 
 import html
 import textwrap
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
+from .._covariance.intervals import intervals
+from .._covariance.process import Process
+from .._designs.base import Method
+from .._estimation.estimate import Estimate
 from .._inference.result import Information
 from .._support.text import Table, printable
-
-if TYPE_CHECKING:
-    from .result import Fit
 
 _WIDTH = 88
 
@@ -20,24 +21,36 @@ class Summary(str):
 
     @classmethod
     def of(
-        cls, fit: "Fit", information: Information | None, level: float, notes: list[str]
+        cls,
+        specified: Process,
+        method: Method,
+        estimate: Estimate,
+        information: Information | None,
+        level: float,
+        notes: list[str],
     ) -> Self:
-        estimate = fit._estimate
-        state = "converged" if fit.converged else "DID NOT CONVERGE"
+        state = "converged" if estimate.converged else "DID NOT CONVERGE"
+        evaluations = f"{estimate.n_evaluations} evaluations"
         facts = {
-            "Model": repr(fit._specified),
-            "Method": f"{fit.method!r}, {estimate.n_terms:,} term{'s' * (estimate.n_terms != 1)}",
+            "Model": repr(specified.model),
+            "Method": f"{method!r}, {estimate.n_terms:,} term{'s' * (estimate.n_terms != 1)}",
             "Data": estimate.description,
-            "Objective": f"{fit.log_likelihood:,.3f}; {state} in {fit.n_evaluations} evaluations",
+            "Objective": f"{estimate.log_likelihood:,.3f}; {state} in {evaluations}",
         }
-        if fit.mean is not None:
-            facts["Mean"] = f"known, {fit.mean:g}"
+        if specified.margin:
+            facts["Transform"] = repr(specified.margin.transform)
+        if known := specified.mean.known:
+            facts["Mean"] = "known, " + ", ".join(f"{x:g}" for x in dict.fromkeys(known))
         if information is not None:
             facts["Errors"] = _describe(information)
-            notes = [*notes, *information.notes, *_identification_notes(fit, information)]
+            notes = [
+                *notes,
+                *information.notes,
+                *_identification_notes(specified, estimate, information),
+            ]
         remarks = [f"Warning: {w}" for w in estimate.warnings]
         remarks += [f"Note: {note}" for note in (*estimate.notes, *notes)]
-        table = _table(fit, information, level)
+        table = _table(specified, estimate, information, level)
 
         head = "\n".join(f"{label:<10} {printable(text)}" for label, text in facts.items())
         tail = "\n".join(
@@ -56,17 +69,20 @@ class Summary(str):
         return self._html
 
 
-def _table(fit: "Fit", information: Information | None, level: float) -> Table:
+def _table(
+    specified: Process, estimate: Estimate, information: Information | None, level: float
+) -> Table:
     errors = information.standard_errors if information else {}
-    intervals = fit._intervals(information, level) if information else {}
+    values = estimate.process.params | estimate.coefficients
+    ranges = intervals(values, errors, specified.parameters, level)
     rows = []
-    for name, value in (fit.params | fit.coefficients).items():
+    for name, value in values.items():
         if name in errors:
-            rest = [f"{errors[name]:.4g}", *(f"{end:.5g}" for end in intervals[name])]
+            rest = [f"{errors[name]:.4g}", *(f"{end:.5g}" for end in ranges[name])]
         else:
-            rest = ["fixed" if name in fit._specified.params else "", "", ""]
+            rest = ["fixed" if name in specified.params else "", "", ""]
         rows.append([name, f"{value:.6g}", *rest])
-    if (reach := fit.model.practical_range) is not None:
+    if (reach := estimate.process.model.practical_range) is not None:
         rows.append(["(practical range)", f"{reach:.6g}", "", "", ""])
     ends = [f"{50 * (1 + side * level):g}%" for side in (-1, 1)]
     return Table(["", "estimate", *(["std. error", *ends] if information else [""] * 3)], rows)
@@ -81,12 +97,14 @@ def _describe(information: Information) -> str:
     return f"{text} (Monte Carlo error up to {max(shares):.1%})" if shares else text
 
 
-def _identification_notes(fit: "Fit", information: Information) -> list[str]:
-    errors, bounded = information.standard_errors, fit._estimate.on_bounds
+def _identification_notes(
+    specified: Process, estimate: Estimate, information: Information
+) -> list[str]:
+    errors, bounded = information.standard_errors, estimate.on_bounds
     vague = [
         name
-        for name in fit._specified.free
-        if fit.model._parameters[name].positive and errors[name] > fit.params[name]
+        for name in specified.free
+        if specified.parameters[name].positive and errors[name] > estimate.process.params[name]
     ]
     notes = [f"On a bound, the interval of {name} is one-sided and rough." for name in bounded]
     if vague:

@@ -4,15 +4,19 @@ import textwrap
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from scipy.linalg import eigh
-from scipy.special import chdtrc
 
 from .._covariance.base import Model
+from .._covariance.operations import lag_layout
+from .._covariance.process import Process
 from .._designs.base import Method
 from .._designs.blocks import Vecchia
-from .._objective.problem import LocalProblem
+from .._objective.local import LocalProblem
+from .._support.matrices import invert
 from .._support.types import Floats
-from .result import Information, invert
+from .result import Information
+from .score import Score
 
 REFERENCE: Method = Vecchia(30)
 
@@ -48,7 +52,7 @@ class Check:
 
 
 def score_test(
-    reference: LocalProblem, fitted: Model, information: Information, level: float
+    reference: LocalProblem, fitted: Process, information: Information, level: float
 ) -> Check:
     """Hausman's test in score form: at an estimate with covariance V, an efficient score with
     information I has the variance I V I - I.
@@ -59,18 +63,18 @@ def score_test(
     if not count or np.isinf(covariance).any():
         raise ValueError("check() needs estimated covariance parameters that the fit identifies")
     shift = reference.best_shift(params)
-    score: Floats = reference.sum_terms(params, free, shift).gradient[fitted._slots(free)]
-    efficient = reference.sensitivity(fitted)[:count, :count]
+    score: Floats = reference.sum_terms(params, free, shift).gradient
+    efficient = Score(reference, fitted.model).sensitivity()[:count, :count]
 
     size = np.sqrt(np.diag(efficient))
     scaled = efficient / np.outer(size, size)
     ratios, directions = eigh(scaled @ (covariance * np.outer(size, size)) @ scaled, scaled)
     variances = np.maximum(ratios - 1, 0) + _ALLOWANCE
     statistic = float(np.sum((score / size @ directions) ** 2 / variances))
-    p_value = float(chdtrc(count, statistic))
+    p_value = float(scipy.special.chdtrc(count, statistic))
     steps = invert(efficient) @ score / np.sqrt(np.diag(covariance))
     disagreement = dict(zip(free, steps.tolist(), strict=True))
-    message = _verdict(fitted, disagreement, p_value, p_value >= level)
+    message = _verdict(fitted.model, disagreement, p_value, p_value >= level)
     return Check(p_value >= level, statistic, count, p_value, disagreement, message)
 
 
@@ -85,7 +89,7 @@ def _verdict(fitted: Model, disagreement: dict[str, float], p_value: float, ok: 
     shape = "a model with another shape, such as bl.GeneralizedCauchy()"
     if "smoothness" not in disagreement:
         shape = "bl.Matern() with its smoothness estimated"
-    if fitted._temporal:
+    if lag_layout(fitted).temporal:
         shape = "another space-time model, such as bl.Product(bl.Matern(), bl.Matern())"
     return (
         "The estimate from short lags disagrees with the Vecchia likelihood, which also sees long "

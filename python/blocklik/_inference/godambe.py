@@ -6,17 +6,15 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from .. import _core
-from .._designs.base import TermDesign
-from .._designs.euclidean import EuclideanDesign
-from .._designs.exact import ExactDesign, TaperedDesign
-from .._designs.forms import Forms, forms_bytes
-from .._designs.least_squares import LeastSquaresDesign
+from .._covariance.base import Model
+from .._covariance.operations import longest
+from .._designs.block_lattice import BlockLattice
+from .._designs.forms import Forms
 from .._prediction.neighborhood import vecchia_factor
 from .._support.errors import check_choice, check_count
 from .._support.progress import Progress, ProgressOption
 from .._support.runtime import memory_limit
 from .._support.types import Floats
-from .dense import fisher, one_taper
 from .result import Information, assemble
 from .score import Score
 from .windows import Windows, bounding_box
@@ -44,24 +42,22 @@ def godambe(
     check_choice("variability", variability, ESTIMATORS)
     if variability == "auto":
         variability = _suitable(score, residuals is not None)
-    if isinstance(design, LeastSquaresDesign):
+    if design.variability == "bootstrap":
         raise ValueError("least squares has no score to measure; fit it, and use the bootstrap")
-    if variability == "blocks" and not isinstance(design, EuclideanDesign):
+    if variability == "blocks" and design.blocks is None:
         raise ValueError("variability='blocks' is for EuclideanLikelihood; use 'subsampling'")
     if variability in ("subsampling", "blocks", "bootstrap"):
         if residuals is None:
             raise ValueError(f"variability={variability!r} needs data; use Fit.information()")
-        if isinstance(design, EuclideanDesign) and variability == "blocks":
-            return _by_blocks(score, design, residuals)
+        if design.blocks is not None and variability == "blocks":
+            return _by_blocks(score, design.blocks, residuals)
         return _by_windows(score, residuals, options)
 
-    if isinstance(design, ExactDesign):
-        matrix = fisher(score, design.restricted)
-        return assemble(score.free, score.trend, matrix, matrix, "Fisher information")
-    if isinstance(design, TaperedDesign) and not design.unbiased:
-        return assemble(score.free, score.trend, *one_taper(score, design), "exact")
+    if dense := design.dense_godambe(score.covariance, score.slots, score.x):
+        matrices = dense.sensitivity, dense.variability
+        return assemble(score.free, score.trend, *matrices, dense.estimator)
     forms = design.forms(score.covariance, score.slots)
-    x = score.design_matrix()
+    x = score.x
     weights = forms.times(forms.parameters, x)  # The mean's score is weights' r.
     if score.sums_residuals:  # Of a covariate that no difference holds, only rounding is left.
         weights[:, np.abs(weights).max(axis=0) < 1e-12 * forms.values[:, -1].max()] = 0
@@ -74,27 +70,13 @@ def godambe(
     return _stochastic(score, forms, weights, sensitivity, options)
 
 
-def sensitivity(score: Score) -> Floats:
-    design = score.design
-    if isinstance(design, ExactDesign | TaperedDesign):
-        to_user = block_diag(np.eye(len(score.free)), score.trend.jacobian)
-        return np.asarray(to_user.T @ godambe(score, None, "auto", Options()).sensitivity @ to_user)
-    if isinstance(design, LeastSquaresDesign):
-        every = design.curvature(score.covariance, score.regressors)
-        of_mean = len(score.layout) * np.eye(len(score.trend.names))
-        return np.asarray(block_diag(every[np.ix_(score.slots, score.slots)], of_mean))
-    return score.sensitivity()
-
-
 def _suitable(score: Score, has_data: bool) -> str:
     design, count = score.design, len(score.layout)
-    if has_data and isinstance(design, EuclideanDesign):
-        return "blocks"
-    too_large = count > _MOST_STOCHASTIC_SITES or (
-        isinstance(design, TermDesign)
-        and forms_bytes(design.terms(), count, len(score.free)) > memory_limit() / 2
-    )
-    if has_data and too_large and not isinstance(design, TaperedDesign):
+    if has_data and design.variability != "forms":
+        return design.variability
+    if not (has_data and design.has_terms):
+        return "either"
+    if count > _MOST_STOCHASTIC_SITES or design.forms_bytes(len(score.free)) > memory_limit() / 2:
         return "subsampling"
     return "either"  # exact or stochastic: the size of the forms decides
 
@@ -144,11 +126,11 @@ def _stochastic(
 
 def _by_windows(score: Score, residuals: Floats, options: Options) -> Information:
     layout = score.layout
-    if isinstance(score.design, ExactDesign | TaperedDesign):
+    if not score.design.has_terms:
         raise ValueError(
             "this objective is not a sum of terms to subsample; use variability='exact'"
         )
-    windows = Windows.over(*bounding_box(layout.sites), layout.spacing, len(layout), options.window)
+    windows = Windows.over(*bounding_box(layout.table), layout.spacing, len(layout), options.window)
     variability = windows.variability(binned_scores(score, residuals, windows))
     notes = windows.notes(score.model)
     return assemble(score.free, score.trend, score.sensitivity(), variability, "subsampling", notes)
@@ -161,7 +143,11 @@ def binned_scores(score: Score, residuals: Floats, windows: Windows) -> Floats:
     return cells
 
 
-def _by_blocks(score: Score, design: EuclideanDesign, residuals: Floats) -> Information:
-    variability = design.blocks.variability(score.by_block(residuals))
-    notes = design.blocks.notes(score.model)
+def _by_blocks(score: Score, blocks: BlockLattice, residuals: Floats) -> Information:
+    variability = blocks.variability(score.by_block(residuals))
+    notes = block_notes(blocks, score.model)
     return assemble(score.free, score.trend, score.sensitivity(), variability, "blocks", notes)
+
+
+def block_notes(blocks: BlockLattice, model: Model) -> list[str]:
+    return blocks.notes(model.practical_range or 0, 3 * (longest(model, "duration") or 0))

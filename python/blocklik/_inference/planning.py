@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from .._covariance.base import Model, check_model
+from .._covariance.base import Model
+from .._covariance.operations import parameters_of
+from .._covariance.process import Process
 from .._designs.base import Method
 from .._designs.exact import Exact
-from .._objective.problem import build_design
-from .._observations.trend import Trend
-from .._readers.data import Data, as_sites
+from .._objective.local import LocalProblem
+from .._readers.data import read_places
 from .godambe import Options, godambe
 from .result import Information
 from .score import Score
@@ -37,14 +38,11 @@ def information(
         variability: `"exact"`, `"stochastic"`, or `"auto"` to pick by size.
         replicates, seed: the probes of the stochastic estimator.
     """
-    places = as_sites(sites)
-    check_model(model, places)
-    model = model.replace(**model._complete())
-    data = sites if isinstance(sites, Data) else Data(places, np.zeros(len(places)))
-    trend = Trend.of(data, mean)
-    design = build_design(data, model, method, trend)
-    regressors = design.layout.sorted(trend.regressors(data._matrix))
-    score = Score(design, model, _chosen(model, parameters), trend, regressors)
+    table = read_places(sites)
+    table = table if table.values is not None else table.replace(values=np.zeros(len(table)))
+    process = Process.of(table, model, mean).completed()
+    problem = LocalProblem.build(table, process, method)
+    score = Score(problem, process.model, _chosen(process.model, parameters))
     return godambe(score, None, variability, Options(replicates, seed=seed))
 
 
@@ -73,10 +71,10 @@ def relative_efficiency(
 
 def _chosen(model: Model, parameters: Sequence[str] | None) -> list[str]:
     if parameters is None:
-        usual = [name for name, p in model._parameters.items() if p.kind != "shape"]
-        return [name for name in usual if name != "nugget" or model.nugget > 0]
-    if isinstance(parameters, str) or not parameters or set(parameters) - set(model._parameters):
+        roles = {name: p.role for name, p in parameters_of(model).items() if p.role != "shape"}
+        return [name for name, role in roles.items() if role != "nugget" or model.params[name] > 0]
+    if isinstance(parameters, str) or not parameters or set(parameters) - set(parameters_of(model)):
         raise ValueError(
-            f"parameters must list some of {list(model._parameters)}, not {parameters!r}"
+            f"parameters must list some of {list(parameters_of(model))}, not {parameters!r}"
         )
     return list(dict.fromkeys(parameters))

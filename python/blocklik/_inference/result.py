@@ -8,9 +8,8 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from .._observations.trend import Trend
-from .._support.types import Bools, Floats
-
-_RIDGE = 1e-10  # relative curvature below which rounding in the sums of terms would decide an error
+from .._support.matrices import RIDGE, invert, unidentified
+from .._support.types import Floats
 
 
 @dataclass(frozen=True)
@@ -64,7 +63,7 @@ def assemble(
     to_user = block_diag(np.eye(len(free)), trend.jacobian)
     from_user = block_diag(np.eye(len(free)), np.linalg.inv(trend.jacobian))
     draws = variability if variability.ndim == 3 else variability[None]
-    inverse = invert(sensitivity, _RIDGE)
+    inverse = invert(sensitivity, RIDGE)
     bread = to_user @ inverse
     sandwiches = bread @ draws @ bread.T
     covariance = sandwiches.mean(axis=0)
@@ -95,15 +94,3 @@ def assemble(
         error,
         tuple(notes),
     )
-
-
-def unidentified(sensitivity: Floats) -> Bools:
-    """The parameters that can change, alone or together, with no change in the objective."""
-    return np.asarray(np.abs(np.diag(invert(sensitivity, _RIDGE) @ sensitivity) - 1) > 1e-4)
-
-
-def invert(matrix: Floats, tolerance: float = 1e-13) -> Floats:
-    """A pseudoinverse that is blind to the units of the parameters."""
-    size = np.sqrt(np.abs(np.diag(matrix)))
-    scale = np.outer(*[np.where(size > 0, size, 1)] * 2)
-    return np.asarray(np.linalg.pinv(matrix / scale, rtol=tolerance) / scale)

@@ -8,7 +8,7 @@ import numpy as np
 from .. import _core
 from .._covariance.base import Model
 from .._observations.spacing import Spacing, side_for_count
-from .._readers.sites import Grid, Sites
+from .._observations.table import Table
 from .._support.errors import TooFewPartsError, check_positive
 from .._support.runtime import require_memory
 from .._support.types import Floats
@@ -75,10 +75,10 @@ class Windows:
         ]
 
 
-def bounding_box(sites: Sites) -> tuple[Floats, Floats]:
+def bounding_box(sites: Table) -> tuple[Floats, Floats]:
     """Of the sites' embedded points."""
-    if isinstance(sites, Grid):
-        rows = sites._coords_of(np.array([0, math.prod(sites.shape) - 1]))
+    if lattice := sites.lattice:
+        rows = lattice.coords_of(np.array([0, math.prod(lattice.shape) - 1]))
     else:
-        rows = sites._points().rows
+        rows = sites.points().rows
     return np.array([c.min() for c in rows.T]), np.array([c.max() for c in rows.T])

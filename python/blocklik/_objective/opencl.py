@@ -6,22 +6,18 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._covariance.base import Model, Values
+from .._covariance.base import Values
+from .._covariance.opencl import expression
+from .._covariance.operations import parameters_of
+from .._covariance.process import Process
 from .._designs.base import Method
-from .._designs.euclidean import EuclideanLikelihood
-from .._designs.pairwise import PairDesign, Pairwise
-from .._observations.trend import Trend
-from .._readers.data import Data
+from .._designs.operations import traits_of
+from .._designs.pairwise import PairDesign
+from .._observations.table import Table
+from .._support.optional import optional
 from .._support.types import Floats
-from .opencl_models import expression
-from .problem import Evaluation, LocalProblem, Sums
-
-try:
-    import pyopencl as cl
-except ImportError as error:
-    raise ImportError(
-        "device='opencl' needs pyopencl; install it with: pip install pyopencl"
-    ) from error
+from .local import LocalProblem
+from .problem import Sums
 
 _MOST_WORK_ITEMS = 16384
 
@@ -30,23 +26,34 @@ class OpenCLProblem(LocalProblem):
     design: PairDesign
 
     @classmethod
-    def build(cls, data: Data, model: Model, method: Method, mean: float | None) -> Self:
-        if not isinstance(method, Pairwise | EuclideanLikelihood):
+    def build(cls, table: Table, process: Process, method: Method) -> Self:
+        _opencl()
+        if not traits_of(method).pairs:
             raise ValueError(
                 f"device='opencl' runs Pairwise and EuclideanLikelihood, not {method!r}; "
                 "choose one of them, or use device='cpu'"
             )
-        expression(model)  # refuses an unsupported model before the design is built
-        return super().build(data, model, method, mean)
+        if process.margin.free or table.error_variance is not None or table.variable is not None:
+            raise ValueError(
+                "device='opencl' takes no known errors, estimated transform or several variables; "
+                "use device='cpu'"
+            )
+        expression(process.model)  # refuses an unsupported model before the design is built
+        return super().build(table, process, method)
 
-    def __init__(self, data: Data, model: Model, design: PairDesign, trend: Trend) -> None:
-        super().__init__(data, model, design, trend)
+    def __init__(self, process: Process, design: PairDesign) -> None:
+        super().__init__(process, design)
+        cl, model = _opencl(), process.model
         self._context = _context()
         self._queue = cl.CommandQueue(self._context)
-        self._names = list(model._parameters)[2:]
+        self._names = list(parameters_of(model))[2:]
         self._dual_width = max(2, 2 ** len(self._names).bit_length())
         self._means = 1 + self.regressors.shape[1]
-        points, links, sites = design.layout.points, design.likelihood.links, data.sites
+        points, links, frame = (
+            design.layout.points,
+            design.likelihood.links,
+            design.layout.table.frame,
+        )
         definitions = {
             "dual": f"double{self._dual_width}",
             "CORRELATION": expression(model),
@@ -54,7 +61,7 @@ class OpenCLProblem(LocalProblem):
             "MEANS": self._means,
             "WIDTH": points.rows.shape[1],
             "DIMENSION": points.dimension,
-            "RADIUS": sites.radius if sites.metric == "great_circle" else 0.0,
+            "RADIUS": frame.radius if frame.metric == "great_circle" else 0.0,
             "DIFFERENCE": int(design.kind == "difference"),
             "CONDITIONAL": int(design.kind == "conditional"),
         }
@@ -63,7 +70,7 @@ class OpenCLProblem(LocalProblem):
         self._kernel = cl.Program(self._context, header + source).build(["-w"]).sum_pairs
         resident = (
             points.rows,
-            self._residuals,
+            self.residuals(process.params, np.zeros(0)),
             self.regressors,
             links.first,
             links.second,
@@ -72,7 +79,8 @@ class OpenCLProblem(LocalProblem):
         self._resident = [*map(self._upload, resident), np.int64(len(links))]
         self._items = min(_MOST_WORK_ITEMS, 64 * (1 + len(links) // 1024))
 
-    def sum_terms(self, params: Values, free: Sequence[str], shift: Floats) -> Evaluation:
+    def sum_terms(self, params: Values, free: Sequence[str], shift: Floats) -> Sums:
+        cl = _opencl()
         duals = np.eye(len(self._names), self._dual_width, 1)
         duals[:, 0] = [params[name] for name in self._names]
         partial = np.empty((self._items, 4 + len(self._names) + self._means))
@@ -84,19 +92,25 @@ class OpenCLProblem(LocalProblem):
         if partial[:, 0].any():
             super().sum_terms(params, free, shift)  # raises the error that names the sites
         sums = partial.sum(axis=0)
-        skipped = self.model._skipped(free)
-        kept = [2 + k for k, name in enumerate(self.model._parameters) if name not in skipped]
-        return Sums(float(sums[1]), sums[kept], sums[-self._means :])
+        kept = [2 + list(parameters_of(self.model)).index(name) for name in free]
+        value = float(sums[1]) + self._at(params)[2]
+        return Sums(value, sums[kept], sums[-self._means :][self.trend.slots])
 
     def _upload(self, array: Any) -> Any:
+        cl = _opencl()
         flags = cl.mem_flags.READ_ONLY | cl.mem_flags.COPY_HOST_PTR
         return cl.Buffer(
             self._context, flags, hostbuf=np.ascontiguousarray(array if array.size else [0.0])
         )
 
 
+def _opencl() -> Any:
+    return optional("pyopencl", "device='opencl'")
+
+
 def _context() -> Any:
     """On the device that PYOPENCL_CTX names, or else the first."""
+    cl = _opencl()
     try:
         context = cl.create_some_context(interactive=False)
     except (cl.Error, RuntimeError) as error:

@@ -2,15 +2,18 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .. import _core
-from .._readers.data import Data
-from .._readers.sites import Grid, Sites
 from .._support.errors import NotPositiveDefiniteError, name_rows
-from .._support.types import Floats, Ints
+from .._support.types import Ints
 from .spacing import Spacing, measure_spacing, starts_new_place
+from .table import Table
+
+Array = TypeVar("Array", bound=NDArray[Any])
 
 _SAMPLE = 8000
 _MOST_PLAIN_REPEATS = 4
@@ -23,30 +26,27 @@ class Layout:
     of a grid, the two are the same and no coordinates are expanded until `points` is asked for.
     """
 
-    def __init__(self, source: Data | Sites, sort: bool = True) -> None:
-        self.sites = source.sites if isinstance(source, Data) else source
-        self._kept_rows = source._kept_rows if isinstance(source, Data) else None
+    def __init__(self, table: Table, sort: bool = True) -> None:
+        self.table = table
         self._order: Ints | None = None
         self._time_factor = 1.0
         if not sort:
             return
-        points = search = self.sites._points()
+        points = search = self.table.points()
         if points.has_time:
             # One step in time then counts as much as one in space, whatever their units.
             self.spacing = measure_spacing(points)
             self._time_factor = (self.spacing.step or 1) / (self.spacing.time_step or 1)
             search = points.rescaled(1, self._time_factor)
-        self._order = _core.spatial_order(
-            search, source.values if isinstance(source, Data) else None
-        )
+        self._order = _core.spatial_order(search, table.values)
         self.points = points.take(self._order)
 
     def __len__(self) -> int:
-        return len(self.sites)
+        return len(self.table)
 
     @cached_property
     def points(self) -> _core.Points:
-        return self.sites._points()
+        return self.table.points()
 
     @cached_property
     def spacing(self) -> Spacing:
@@ -80,9 +80,9 @@ class Layout:
             return np.arange(count)
         sprinkled = np.random.default_rng(0).integers(count, size=_SAMPLE // 4)
         starts = (np.arange(6) + 0.5) / 6 * (count - _SAMPLE // 8)
-        if self._order is None and isinstance(self.sites, Grid):
-            rows, side = self.sites._row_of_each_cell(), round(1000 ** (1 / self.sites.dimension))
-            corners = np.unravel_index(self.sites._cells_of(starts.astype(int)), rows.shape)
+        if self._order is None and (lattice := self.table.lattice):
+            rows, side = lattice.row_of_each_cell(), round(1000 ** (1 / lattice.dimension))
+            corners = np.unravel_index(lattice.cells_of(starts.astype(int)), rows.shape)
             patches = [
                 rows[tuple(slice(i, i + side) for i in c)] for c in zip(*corners, strict=True)
             ]
@@ -96,22 +96,22 @@ class Layout:
 
     def positions(self) -> Ints:
         """The position of each row."""
-        return self.unsorted(np.arange(len(self)))  # type: ignore[arg-type, return-value]
+        return self.unsorted(np.arange(len(self)))
 
     def take(self, positions: Ints) -> _core.Points:
         if "points" in vars(self):
             return self.points.take(positions)
-        return self.sites._take(positions)._points()
+        return self.table.take(positions).points()
 
-    def sorted(self, by_row: Floats) -> Floats:
+    def sorted(self, by_row: Array) -> Array:
         if self._order is None or not by_row.size:
             return by_row
-        return by_row.take(self._order, axis=0)
+        return by_row.take(self._order, axis=0)  # type: ignore[return-value]
 
-    def unsorted(self, by_position: Floats) -> Floats:
+    def unsorted(self, by_position: Array) -> Array:
         if self._order is None:
             return by_position
-        by_row = np.empty_like(by_position)
+        by_row: Array = np.empty_like(by_position)
         by_row[self._order] = by_position
         return by_row
 
@@ -127,7 +127,7 @@ class Layout:
 
     def refuse_repeats(self) -> None:
         """Without a nugget, two observations at one place would have to be equal."""
-        if isinstance(self.sites, Grid) or len(self) < 2:
+        if self.table.lattice or len(self) < 2:
             return
         rows, count = self.balanced.rows, len(self)
         nearest = _core.nearest_neighbors(self.balanced, 1)[:, 0]
@@ -144,5 +144,4 @@ class Layout:
             )
 
     def name(self, positions: Ints) -> str:
-        rows = self.rows(positions)
-        return name_rows(rows if self._kept_rows is None else self._kept_rows[rows])
+        return name_rows(self.table.rows_as_given(self.rows(positions)))

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 
 from .. import _core
 from .._support.types import Bools, Floats
@@ -71,7 +71,7 @@ def _typical_step(places: Floats) -> float:
     """The median distance to the nearest other place, passing over near-repeats of a place."""
     if len(places) < 2:
         return 0.0
-    tree = KDTree(places, balanced_tree=False, compact_nodes=False)
+    tree = scipy.spatial.KDTree(places, balanced_tree=False, compact_nodes=False)
     gaps = np.asarray(tree.query(places[:: 1 + len(places) // 2000], min(9, len(places)))[0])[:, 1:]
     apart = gaps > 1e-3 * gaps[:, -1:]
     return float(np.median(gaps[np.arange(len(gaps)), apart.argmax(axis=1)]))

@@ -1,41 +1,54 @@
-"""The mean: a known number, or an intercept and the covariates' coefficients."""
+"""The mean: a known number, or each variable's intercept and coefficients."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.linalg import block_diag
 
-from .._readers.data import Data
 from .._support.errors import check_number
 from .._support.types import Floats
-
-_ALIASED = 1e-12  # a share of a column's variance
+from .regression import Moments, Regression
+from .surface import Surface
+from .table import Table
 
 
 @dataclass(frozen=True)
-class Moments:
-    """The means and centred cross-products of (covariates, values). They can be added."""
+class Mean:
+    """What a user said of the mean: `known` for each variable, or else perhaps a `surface`."""
 
-    count: int
-    means: Floats
-    products: Floats
+    known: tuple[float, ...] | None = None
+    surface: Surface | None = None
 
     @classmethod
-    def of(cls, data: Data) -> "Moments":
-        columns = np.vstack([data._matrix.T, data.values])
-        first = columns[:, 0].copy()  # Taking it out first leaves a constant column exactly 0.
-        columns -= first[:, None]
-        means = columns.mean(axis=1)
-        columns -= means[:, None]
-        if np.abs(columns).max() > 1e30:
-            raise ValueError("values or covariates exceed 1e30; remove fill values, or rescale")
-        return cls(len(data), first + means, np.einsum("in,jn->ij", columns, columns))
+    def of(cls, table: Table, mean: Any, trend: Any = None) -> Self:
+        if mean is None:
+            return cls(None, None if trend is None else Surface.over(table, trend))
+        if trend is not None:
+            raise ValueError("give mean or trend, not both: a known mean leaves no trend to fit")
+        variables = table.frame.variables
+        if not isinstance(mean, Mapping):
+            return cls((check_number("mean", mean),) * max(len(variables), 1))
+        by_name = {str(name): value for name, value in mean.items()}
+        if not variables or set(by_name) != set(variables):
+            raise ValueError(f"mean must be a number, or a dict with one for each of {variables}")
+        return cls(tuple(check_number(f"the mean of {v}", by_name[v]) for v in variables))
 
-    def __add__(self, other: "Moments") -> "Moments":
-        count, shift = self.count + other.count, other.means - self.means
-        between = np.outer(shift, shift) * (self.count * other.count / count)
-        means = self.means + shift * (other.count / count)
-        return Moments(count, means, self.products + other.products + between)
+    def as_given(self, variables: Sequence[str]) -> float | dict[str, float] | None:
+        if self.known is None or len(set(self.known)) == 1:
+            return self.known and self.known[0]  # type: ignore[return-value]
+        return dict(zip(variables, self.known, strict=True))
+
+    def predictors(self, table: Table) -> Floats:
+        """The covariates, then the surface's columns."""
+        given = np.empty((len(table), 0)) if table.covariates is None else table.covariates
+        return given if self.surface is None else np.hstack([given, self.surface.columns(table)])
+
+    def moments(self, table: Table) -> list[Moments]:
+        """Of each variable. Those of several parts of the data can be added."""
+        x, y = self.predictors(table), table.observed
+        return [Moments.of(x[rows], y[rows]) for rows in rows_by_variable(table)]
 
 
 class Trend:
@@ -45,74 +58,100 @@ class Trend:
     and units of the data. A covariate that the earlier ones determine is `aliased` and left out.
     """
 
-    def __init__(self, moments: Moments, names: list[str], mean: float | None) -> None:
-        self.known = mean is not None
-        self.ignored = names if self.known else []
-        covariance = moments.products / moments.count
-        self.spread = float(covariance[-1, -1])  # the variance of the values
-        self._level = float(moments.means[-1]) if mean is None else check_number("mean", mean)
-        self._kept = [] if self.known else _independent_columns(covariance[:-1, :-1])
-        self._all_names = [] if self.known else ["intercept", *names]
-        self.names = [] if self.known else ["intercept", *(names[k] for k in self._kept)]
+    def __init__(self, moments: Sequence[Moments], table: Table, mean: Mean) -> None:
+        """`table` is any part of the data, for the names."""
+        self.mean, self.known = mean, mean.known is not None
+        given = table.frame.covariate_names if table.covariates is not None else []
+        names = ["intercept", *given, *(mean.surface.names if mean.surface else ())]
+        if len(set(names)) < len(names):
+            raise ValueError(
+                f"a covariate is named like a term of the trend, in {names}; rename it"
+            )
+        self.ignored = given if self.known else []
+        self._parts = [
+            Regression(own, None if mean.known is None else mean.known[code])
+            for code, own in enumerate(moments)
+        ]
+        labels = [f"[{name}]" for name in table.frame.variables] if len(moments) > 1 else [""]
+        self._all_names = [] if self.known else [n + label for label in labels for n in names]
+        self.names = [
+            names[k] + label
+            for label, part in zip(labels, self._parts, strict=True)
+            for k in part.kept
+        ]
         self.aliased = [name for name in self._all_names if name not in self.names]
-        self._centres = moments.means[self._kept]
-        factor = np.linalg.cholesky(covariance[np.ix_(self._kept, self._kept)])
-        self._whitening = solve_triangular(factor, np.eye(len(factor)), lower=True).T
-        self._slopes = covariance[-1, self._kept] @ self._whitening
-        # The mean square of the residuals
-        self.variance = float(
-            self.spread - self._slopes @ self._slopes + (moments.means[-1] - self._level) ** 2
-        )
+        # For each variable: the variance of its values, and the mean square of its residuals
+        self.spreads = [part.spread for part in self._parts]
+        self.variances = [part.variance for part in self._parts]
+        # A typical size of each element of `shift`
+        self.units = [part.variance**0.5 for part in self._parts for _ in part.kept]
+        # The core's scores of the mean begin with one intercept, which only a lone variable uses.
+        self._shares_intercept = len(moments) == 1 and not self.known
+        self.slots = [k + (not self._shares_intercept) for k in range(len(self.names))]
 
     @classmethod
-    def of(cls, data: Data, mean: float | None) -> "Trend":
-        return cls(Moments.of(data), data.covariate_names, mean)
+    def of(cls, table: Table, mean: Mean) -> "Trend":
+        return cls(mean.moments(table), table, mean)
 
-    def regressors(self, covariates: Floats) -> Floats:
-        """The centred, orthonormal covariates, without the intercept."""
-        if not self._kept:
-            return np.empty((len(covariates), 0))
-        return np.asarray((covariates[:, self._kept] - self._centres) @ self._whitening)
+    def regressors(self, table: Table) -> Floats:
+        """The columns that the core needs beside its own intercept."""
+        if self.known:
+            return np.empty((len(table), 0))
+        x = self.mean.predictors(table)
+        if self._shares_intercept:
+            return self._parts[0].regressors(x)
+        matrix, first = np.zeros((len(table), len(self.names))), 0
+        for part, rows in zip(self._parts, rows_by_variable(table), strict=True):
+            matrix[rows, first] = 1
+            matrix[rows, first + 1 : (first := first + len(part.kept))] = part.regressors(x[rows])
+        return matrix
 
-    def design_matrix(self, covariates: Floats) -> Floats:
-        """The columns that `shift` multiplies: the intercept and the regressors, or none."""
-        ones = np.ones((len(covariates), 0 if self.known else 1))
-        return np.hstack([ones, self.regressors(covariates)])
+    def with_intercept(self, regressors: Floats) -> Floats:
+        """The columns that `shift` multiplies."""
+        return np.hstack([np.ones((len(regressors), int(self._shares_intercept))), regressors])
 
-    def fitted(self, covariates: Floats) -> Floats:
-        return np.asarray(self._level + self.regressors(covariates) @ self._slopes)
+    def design_matrix(self, table: Table) -> Floats:
+        return self.with_intercept(self.regressors(table))
 
-    def residuals(self, values: Floats, covariates: Floats) -> Floats:
-        return values - (self.fitted(covariates) if self._kept else self._level)
+    def shifted(self, regressors: Floats, shift: Floats) -> Floats | float:
+        """What `shift` adds to the mean."""
+        level, slopes = (float(shift[0]), shift[1:]) if self._shares_intercept else (0.0, shift)
+        return level + np.einsum("nk,k->n", regressors, slopes) if len(slopes) else level
+
+    def fitted(self, table: Table, shift: Floats | None = None) -> Floats:
+        """The least-squares or known mean of each row, plus any shift."""
+        if self.mean.known is not None:
+            codes = np.zeros(len(table), int) if table.variable is None else table.variable
+            return np.array(self.mean.known)[codes]
+        total = self._least_squares if shift is None else self._least_squares + shift
+        return np.zeros(len(table)) + self.shifted(self.regressors(table), total)
+
+    def residuals(self, table: Table) -> Floats:
+        return table.observed - self.fitted(table)
 
     @property
     def jacobian(self) -> Floats:
         """The derivative of the user's coefficients in `shift`."""
-        matrix = np.eye(len(self.names))
-        matrix[1:, 1:] = self._whitening
-        matrix[:1, 1:] = -self._centres @ self._whitening
-        return matrix
+        return np.eye(0) if self.known else block_diag(*(part.jacobian for part in self._parts))
 
     def coefficients(self, shift: Floats) -> dict[str, float]:
         """By name, with 0 for an aliased covariate."""
-        if self.known:
-            return {}
-        values = self.jacobian @ (np.append(self._level, self._slopes) + shift)
+        values = self.jacobian @ (self._least_squares + shift)
         estimated = dict(zip(self.names, values.tolist(), strict=True))
         return dict.fromkeys(self._all_names, 0.0) | estimated
 
-    def shift(self, coefficients: dict[str, float]) -> Floats:
+    def shift(self, coefficients: Mapping[str, float]) -> Floats:
         """The inverse of `coefficients`."""
-        if self.known:
-            return np.empty(0)
-        values = solve_triangular(self.jacobian, [coefficients[name] for name in self.names])
-        return np.asarray(values - np.append(self._level, self._slopes))
+        values = [coefficients[name] for name in self.names]
+        return np.asarray(np.linalg.solve(self.jacobian, values) - self._least_squares)
+
+    @property
+    def _least_squares(self) -> Floats:
+        return np.concatenate([part.least_squares for part in self._parts])
 
 
-def _independent_columns(covariance: Floats) -> list[int]:
-    rest, kept = covariance.copy(), []
-    for k in range(len(rest)):
-        if rest[k, k] > _ALIASED * covariance[k, k]:
-            kept.append(k)
-            rest -= np.outer(rest[k], rest[k] / rest[k, k])
-    return kept
+def rows_by_variable(table: Table) -> list[Any]:
+    count = len(table.frame.variables)
+    return (
+        [np.flatnonzero(table.variable == k) for k in range(count)] if count > 1 else [slice(None)]
+    )

@@ -8,15 +8,16 @@ neighbours, and their uncertainty enters its variance.
 """
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from .. import _core
 from .._covariance.base import Model
+from .._covariance.operations import covariance_of, model_space, with_trace_of_noise
 from .._observations.layout import Layout
-from .._readers.sites import Sites
+from .._observations.table import Table
 from .._support.cholesky import Cholesky
 from .._support.types import Floats, Ints
-from .neighborhood import model_space, vecchia_factor
+from .neighborhood import vecchia_factor
 
 MOST_ANCHORS = 2000
 
@@ -24,15 +25,15 @@ MOST_ANCHORS = 2000
 class Anchors:
     """`points` holds the layout's sites and then the anchors."""
 
-    def __init__(self, layout: Layout, model: Model, sites: Sites) -> None:
+    def __init__(self, layout: Layout, model: Model, sites: Table) -> None:
         # A trace of nugget keeps the joint matrix regular however smooth the model or close the
         # anchors.
-        model = model.replace(nugget=max(model.nugget, 1e-9 * model.variance))
-        self.covariance, self._first = model._covariance(), len(layout)
-        self.points = (
-            layout.sites._take(layout.rows(np.arange(len(layout))))._joined(sites)._points()
-        )
-        self._finder = _core.SurroundingNeighbors(model_space(sites._points(), model))
+        model = with_trace_of_noise(model, 1e-9)
+        self.covariance, self._first = covariance_of(model), len(layout)
+        self.points = Table.concat(
+            [layout.table.take(layout.rows(np.arange(len(layout)))), sites]
+        ).points()
+        self._finder = _core.SurroundingNeighbors(model_space(sites.points(), model))
         self.factor = vecchia_factor(self.points, model)
         self._whitening = self._whitening_columns()
         precision = np.asfortranarray((self._whitening.T @ self._whitening).toarray())
@@ -57,7 +58,7 @@ class Anchors:
         of_anchors = np.einsum("ta,ta->t", np.einsum("tab,tb->ta", among, own), own)
         return table, weights, variance + of_anchors
 
-    def _whitening_columns(self) -> sparse.csr_array:
+    def _whitening_columns(self) -> "scipy.sparse.csr_array":
         """The anchors' columns of F^-1."""
         factor, total = self.factor, len(self.points)
         rows, slots = np.nonzero(factor.neighbors >= self._first)
@@ -65,6 +66,6 @@ class Anchors:
         values = np.concatenate([-factor.weights[rows, slots], np.ones(len(own))])
         columns = np.concatenate([factor.neighbors[rows, slots], own]) - self._first
         rows = np.concatenate([rows, own])
-        return sparse.csr_array(
+        return scipy.sparse.csr_array(
             (values / np.sqrt(factor.variance[rows]), (rows, columns)), (total, len(own))
         )

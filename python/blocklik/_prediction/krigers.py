@@ -6,18 +6,18 @@ from collections.abc import Iterator
 import numpy as np
 
 from .. import _core
-from .._covariance.base import Model, check_model
+from .._covariance.operations import covariance_of, is_noiseless, model_space
+from .._covariance.process import Process
 from .._observations.layout import Layout
 from .._observations.spacing import measure_spacing, starts_new_place
+from .._observations.table import Table
 from .._observations.trend import Trend
-from .._readers.data import Data
-from .._readers.targets import Targets
-from .._support.cholesky import Cholesky, covariance_matrix
-from .._support.errors import check_count, check_type
+from .._support.cholesky import Cholesky
+from .._support.errors import check_count
 from .._support.runtime import require_memory
 from .._support.types import Bools, Floats, Ints
 from .anchors import MOST_ANCHORS, Anchors
-from .neighborhood import model_space, vecchia_factor
+from .neighborhood import vecchia_factor
 
 DEFAULT_NEIGHBORS = 60
 _GAP_STEPS = 3  # A target is in a gap when its nearest site is this many typical steps away.
@@ -35,12 +35,12 @@ class Kriger(abc.ABC):
     chunk: int  # the targets to take at a time
     neighbors: int | None = None
 
-    def __init__(self, data: Data, model: Model, mean: float | None, layout: Layout) -> None:
-        self.model, self.layout, self.trend = model, layout, Trend.of(data, mean)
-        self.covariance = model._covariance()
-        self.sill = self.covariance.nugget + self.covariance.variance
-        self.residuals = layout.sorted(self.trend.residuals(data.values, data._matrix))[:, None]
-        self.x = layout.sorted(self.trend.design_matrix(data._matrix))
+    def __init__(self, process: Process, layout: Layout) -> None:
+        table = layout.table
+        self.model, self.layout, self.trend = process.model, layout, Trend.of(table, process.mean)
+        self.covariance = covariance_of(self.model)
+        self.residuals = layout.sorted(self.trend.residuals(table))[:, None]
+        self.x = layout.sorted(self.trend.design_matrix(table))
 
     def condition_on(self, residuals: Floats) -> None:
         """`residuals` is (sites, fields), in the layout's order."""
@@ -78,11 +78,11 @@ class Kriger(abc.ABC):
 
 
 class ExactKriger(Kriger):
-    def __init__(self, data: Data, model: Model, mean: float | None, layout: Layout) -> None:
-        super().__init__(data, model, mean, layout)
+    def __init__(self, process: Process, layout: Layout) -> None:
+        super().__init__(process, layout)
         what = f"exact kriging from {len(layout):,} sites"
         require_memory(8 * len(layout) ** 2, what, f"Use neighbors={DEFAULT_NEIGHBORS}")
-        self._factor = Cholesky(covariance_matrix(self.covariance, layout.points), layout.singular)
+        self._factor = Cholesky(self.covariance.matrix(layout.points), layout.singular)
         self.chunk = max(512, 2**21 // len(layout))
 
     def leave_one_out(self) -> tuple[Floats, Floats]:
@@ -105,31 +105,30 @@ class ExactKriger(Kriger):
         return self._factor.whiten(columns)
 
     def _simple(self, targets: _core.Points) -> tuple[Floats, Floats]:
-        cross = self.covariance.correlation.matrix(self.layout.points, targets, 0)
-        white = self._factor.whiten(self.covariance.variance * cross)
+        white = self._factor.whiten(self.covariance.cross(self.layout.points, targets))
         kriged = np.einsum("nt,nk->tk", white, self._columns, optimize=self._columns.shape[1] > 8)
         explained = np.einsum("nt,nt->t", white, white)
-        return kriged, np.maximum(self.sill - explained, self.covariance.nugget)
+        return kriged, np.maximum(
+            self.covariance.diagonal(targets) - explained, self.covariance.noise(targets)
+        )
 
 
 class NeighborKriger(Kriger):
     def __init__(
         self,
-        data: Data,
-        model: Model,
-        mean: float | None,
+        process: Process,
         layout: Layout,
         neighbors: int,
-        targets: Targets | None,
+        targets: Table | None,
     ) -> None:
-        super().__init__(data, model, mean, layout)
+        super().__init__(process, layout)
         needed = 32 * neighbors**2 * _core.lanes * _core.default_threads()
         require_memory(needed, f"kriging with {neighbors:,} neighbours", "Use fewer")
         self.neighbors, self.chunk = neighbors, max(64, 2**20 // neighbors)
-        self._count, self._search = neighbors, model_space(layout.points, model)
+        self._count, self._search = neighbors, model_space(layout.points, self.model)
         self._finder = _core.SurroundingNeighbors(self._search)
         self._gap = _GAP_STEPS * measure_spacing(self._search.take(layout.sample)).step
-        self._reach = 2 * (model.practical_range or np.inf)
+        self._reach = 2 * (self.model.practical_range or np.inf)
         self._anchors = self._anchor(targets) if targets else None
 
     def leave_one_out(self) -> tuple[Floats, Floats]:
@@ -174,12 +173,12 @@ class NeighborKriger(Kriger):
         distance = np.linalg.norm(search.rows - self._search.rows[nearest], axis=1)
         return np.asarray((distance > self._gap) & (distance < self._reach))
 
-    def _anchor(self, targets: Targets) -> Anchors | None:
+    def _anchor(self, targets: Table) -> Anchors | None:
         """Spreads anchors evenly over the targets that are in gaps."""
         surveyed = np.arange(len(targets))
         if len(targets) > _SURVEYED_TARGETS:
             surveyed = np.random.default_rng(0).integers(len(targets), size=_SURVEYED_TARGETS)
-        search = model_space(targets.sites(surveyed)._points(), self.model)
+        search = model_space(targets.take(surveyed).points(), self.model)
         order = _core.spatial_order(search, None)
         order = order[starts_new_place(search.rows[order])]
         search = search.take(order)
@@ -187,25 +186,20 @@ class NeighborKriger(Kriger):
         if not gaps.size:
             return None
         chosen = np.linspace(0, len(gaps) - 1, min(len(gaps), MOST_ANCHORS)).round().astype(int)
-        return Anchors(self.layout, self.model, targets.sites(gaps[chosen]))
+        return Anchors(self.layout, self.model, targets.take(gaps[chosen]))
 
 
-def kriger(
-    data: Data, model: Model, mean: float | None, neighbors: int | None, targets: Targets | None
-) -> Kriger:
+def kriger(table: Table, process: Process, neighbors: int | None, targets: Table | None) -> Kriger:
     """Exact if that is quick, unless `neighbors` says."""
-    check_type("data", data, Data, "bl.Data(coords, values)")
-    check_model(model, data.sites)
-    model = model.replace(**model._complete())
-    layout, count = Layout(data), len(data)
-    if model.nugget == 0:
+    layout, count = Layout(table), len(table)
+    if is_noiseless(process.model):
         layout.refuse_repeats()
     if neighbors is None:
         quick = count <= _NEVER_EXACT and count**2 * (count / 3 + len(targets or ())) <= _EXACT_WORK
         neighbors = count if count <= _ALWAYS_EXACT or quick else DEFAULT_NEIGHBORS
     if check_count("neighbors", neighbors) >= count:
-        return ExactKriger(data, model, mean, layout)
-    return NeighborKriger(data, model, mean, layout, neighbors, targets)
+        return ExactKriger(process, layout)
+    return NeighborKriger(process, layout, neighbors, targets)
 
 
 def chunks(count: int, size: int) -> Iterator[slice]:

@@ -5,14 +5,16 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-from scipy import fft
+import scipy
 
 from .. import _core
 from .._covariance.base import Model
+from .._covariance.operations import completed, covariance_of
+from .._observations.lattice import Lattice
 from .._observations.layout import Layout
-from .._readers.sites import Grid, Sites
-from .._support.cholesky import Cholesky, covariance_matrix
-from .._support.errors import NotPositiveDefiniteError, check_choice
+from .._observations.table import Table
+from .._support.cholesky import Cholesky
+from .._support.errors import NotPositiveDefiniteError, check_choice, check_count
 from .._support.runtime import interruptibly, memory_limit, require_memory
 from .._support.types import Floats
 from .grid_lags import spectrum_on_torus, torus_around
@@ -25,23 +27,23 @@ _MOST_EXACT = 4000
 _NEGATIVE_MASS = 1e-6  # the share of the variance that a circulant embedding may be off by
 
 
-def sampler(sites: Sites, model: Model, method: str = "auto", neighbors: int = 30) -> Sampler:
+def sampler(sites: Table, model: Model, method: str = "auto", neighbors: int = 30) -> Sampler:
     check_choice("method", method, ("auto", "exact", "circulant", "vecchia"))
-    model = model.replace(**model._complete())
+    model = completed(model)
     if method == "auto" and len(sites) <= _MOST_EXACT:
         method = "exact"
-    if method == "circulant" or (method == "auto" and isinstance(sites, Grid)):
-        if not isinstance(sites, Grid):
+    if method == "circulant" or (method == "auto" and sites.lattice):
+        if sites.lattice is None:
             raise ValueError("method='circulant' needs a bl.Grid; use 'exact' or 'vecchia'")
-        return _circulant(sites, model)
+        return _circulant(sites.lattice, model)
     return _exact(sites, model) if method == "exact" else _vecchia(sites, model, neighbors)
 
 
-def _exact(sites: Sites, model: Model) -> Sampler:
+def _exact(sites: Table, model: Model) -> Sampler:
     what = f"exact simulation at {len(sites):,} sites"
     require_memory(32 * len(sites) ** 2, what, "Use method='vecchia'")
-    layout = Layout(sites)
-    matrix = partial(covariance_matrix, model._covariance(), layout.points)
+    layout = Layout(sites.replace(values=None))
+    matrix = partial(covariance_of(model).matrix, layout.points)
     try:
         root = Cholesky(matrix(), layout.singular).lower()
     except NotPositiveDefiniteError:
@@ -54,31 +56,31 @@ def _exact(sites: Sites, model: Model) -> Sampler:
     return lambda size, random: random.standard_normal((size, len(root))) @ root.T
 
 
-def _vecchia(sites: Sites, model: Model, neighbors: int) -> Sampler:
-    layout = Layout(sites)
+def _vecchia(sites: Table, model: Model, neighbors: int) -> Sampler:
+    layout = Layout(sites.replace(values=None))
     factor = vecchia_factor(layout.points, model, neighbors)
     return lambda size, random: (
         layout.unsorted(factor.color(random.standard_normal((size, len(layout))).T)).T
     )
 
 
-def _circulant(grid: Grid, model: Model) -> Sampler:
+def _circulant(grid: Lattice, model: Model) -> Sampler:
     torus, root = _embedding(grid, model)
     inside, workers = tuple(map(slice, grid.shape)), _core.default_threads()
 
     def draw(size: int, random: np.random.Generator) -> Floats:
         fields = np.empty((size, len(grid)))
         for field in fields:
-            spectrum = fft.rfftn(random.standard_normal(torus), workers=workers)
+            spectrum = scipy.fft.rfftn(random.standard_normal(torus), workers=workers)
             spectrum *= root
-            cells = fft.irfftn(spectrum, torus, overwrite_x=True, workers=workers)[inside]
-            field[:] = grid._at_cells(cells)
+            cells = scipy.fft.irfftn(spectrum, torus, overwrite_x=True, workers=workers)[inside]
+            field[:] = grid.at_cells(cells)
         return fields
 
     return draw
 
 
-def _embedding(grid: Grid, model: Model) -> tuple[list[int], Floats]:
+def _embedding(grid: Lattice, model: Model) -> tuple[list[int], Floats]:
     """A torus around the grid on which the covariance is valid, and the root of its spectrum."""
     for growth in (1, 1.5, 2, 3, 4, 6, 8, 12, 16):
         torus = torus_around(grid, model, 1e-10, growth)
@@ -86,9 +88,15 @@ def _embedding(grid: Grid, model: Model) -> tuple[list[int], Floats]:
             break
         require_memory(40 * math.prod(torus), "circulant embedding", "Use a smaller grid")
         spectrum = spectrum_on_torus(model, torus, grid.spacing)
-        if -np.minimum(spectrum, 0).mean() <= _NEGATIVE_MASS * model.variance:
+        if -np.minimum(spectrum, 0).mean() <= _NEGATIVE_MASS * spectrum.mean():
             return torus, np.sqrt(np.maximum(spectrum, 0))
     raise ValueError(
         "the model's range is too long, or its tail too heavy, for a circulant embedding of this "
         "grid; use method='vecchia', which is approximate, or method='exact'"
     )
+
+
+def checked_size(size: int | None, sites: int) -> int:
+    count = 1 if size is None else check_count("size", size)
+    require_memory(24 * count * sites, f"{count:,} fields of this size", "Draw fewer at a time")
+    return count

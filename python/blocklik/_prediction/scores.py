@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr
+import scipy
 
 from .._covariance.intervals import normal_quantile
 from .._readers.columns import to_floats
@@ -54,7 +54,11 @@ def score(observed: Any, mean: Any, std: Any, level: float = 0.95) -> Scores:
         rmse=math.sqrt(np.mean(error**2)),
         mae=float(np.mean(np.abs(error))),
         log_score=float(np.mean(np.log(std) + z**2 / 2) + math.log(2 * math.pi) / 2),
-        crps=float(np.mean(std * (z * (2 * ndtr(z) - 1) + 2 * density - 1 / math.sqrt(math.pi)))),
+        crps=float(
+            np.mean(
+                std * (z * (2 * scipy.special.ndtr(z) - 1) + 2 * density - 1 / math.sqrt(math.pi))
+            )
+        ),
         interval_score=float(np.mean(2 * std * (quantile + outside / (1 - level)))),
         coverage=float(np.mean(outside == 0)),
     )

@@ -10,10 +10,12 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, cg
+import scipy
 
 from .._designs.partition import check_blocks, partition
-from .._readers.sites import Grid, Sites
+from .._observations.frame import Frame
+from .._observations.lattice import Lattice
+from .._observations.table import Table
 from .._support.cholesky import Cholesky
 from .._support.errors import NotPositiveDefiniteError
 from .._support.runtime import interruptibly
@@ -26,7 +28,7 @@ class Correlations(abc.ABC):
     """A correlation matrix, over sites in their own order."""
 
     size: int
-    sites: Sites | None = None  # where blocks are cut from; None makes them runs of rows
+    sites: Table | None = None  # where blocks are cut from; None makes them runs of rows
     stationary = False  # whether equal tiles of a grid have equal matrices
 
     @abc.abstractmethod
@@ -45,7 +47,7 @@ class Correlations(abc.ABC):
             return self.full()
         weights = np.ones(self.size)
         if not self._each_alone(blocks):
-            groups, equal = block_groups(self.sites or Grid(self.size), blocks)
+            groups, equal = block_groups(self.sites or on_lattice(Lattice.unit(self.size)), blocks)
             for group in groups:
                 if group.shape[1] == self.size:
                     return self.full()
@@ -63,11 +65,15 @@ class Correlations(abc.ABC):
         )
 
 
-def block_groups(sites: Sites, blocks: Any) -> tuple[list[Ints], bool]:
+def on_lattice(lattice: Lattice) -> Table:
+    return Table(Frame(), lattice)
+
+
+def block_groups(sites: Table, blocks: Any) -> tuple[list[Ints], bool]:
     """The rows of each block in (blocks, size) arrays, and whether each array is of equal tiles."""
     are_labels = isinstance(blocks, list) and len(blocks) == len(sites)
     spec = check_blocks(np.array(blocks) if are_labels else blocks)
-    parts = partition(sites, spec)
+    parts = partition(sites.replace(values=None), spec)
     return [parts.layout.rows(terms.sites) for terms in parts.terms()], isinstance(spec, tuple)
 
 
@@ -90,9 +96,12 @@ def iterative_weights(
 ) -> Floats:
     """R^+ 1 by conjugate gradients. The error of its sum is the square of the residual's."""
     operator, preconditioner = (
-        LinearOperator((size, size), f, dtype=float) for f in (times, approximate_inverse)
+        scipy.sparse.linalg.LinearOperator((size, size), f, dtype=float)
+        for f in (times, approximate_inverse)
     )
-    weights, failed = cg(operator, np.ones(size), M=preconditioner, rtol=1e-7, maxiter=300)
+    weights, failed = scipy.sparse.linalg.cg(
+        operator, np.ones(size), M=preconditioner, rtol=1e-7, maxiter=300
+    )
     if failed or not np.isfinite(weights).all():
         raise NotPositiveDefiniteError(
             f"the correlation matrix of {size:,} sites is too near singular to solve by iteration; "

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from .._covariance.base import Model, check_model
+from .._covariance.base import Model
 from .._covariance.intervals import normal_quantile
+from .._covariance.operations import model_on, parameters_of
 from .._inference.result import Information
-from .._readers.data import Data, as_sites
-from .._readers.sites import Grid, Sites
+from .._readers.data import Data, read_places
 from .._support.errors import check_choice
 from .._support.types import Seed
 from .fields import FieldCorrelations, GridCorrelations
@@ -47,10 +47,15 @@ def effective_sample_size(
         return MatrixCorrelations(sites).effective_size(blocks)
     if isinstance(model, Structure):
         return model._correlations(sites).effective_size(blocks)
-    places: Sites = as_sites(sites)
-    check_model(model, places)
-    kind = GridCorrelations if isinstance(places, Grid) else FieldCorrelations
-    return kind(places, model).effective_size(blocks)
+    places = read_places(sites)
+    if places.error_variance is not None or len(places.frame.variables) > 1:
+        raise ValueError(
+            "the effective sample size is that of observations with one variance; "
+            "leave out the known errors, or take one variable"
+        )
+    whole_grid = places.lattice is not None and places.replicate is None
+    kind = GridCorrelations if whole_grid else FieldCorrelations
+    return kind(places, model_on(model, places)).effective_size(blocks)
 
 
 @dataclass(frozen=True)
@@ -84,7 +89,7 @@ def estimated_sample_size(
     if not all(math.isfinite(errors[name]) for name in free):
         return SampleSize(value, math.inf, (1.0, math.inf), data)
     for name in free:  # Each difference steps a little way in from the parameter's bounds.
-        at, parameter = model.params[name], model._parameters[name]
+        at, parameter = model.params[name], parameters_of(model)[name]
         step = 1e-3 * min(errors[name], at if parameter.positive else parameter.high)
         step *= -1 if at + step > parameter.high else 1
         moved = effective_sample_size(data, model.replace(**{name: at + step}), blocks)

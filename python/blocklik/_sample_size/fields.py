@@ -3,18 +3,19 @@
 import math
 
 import numpy as np
-from scipy import fft
+import scipy
 
 from .. import _core
 from .._covariance.base import Model
+from .._covariance.operations import as_correlation, covariance_of, lag_layout
 from .._designs.partition import check_blocks
-from .._prediction.grid_lags import correlation_on_axes, spectrum_on_torus, torus_around
+from .._observations.lattice import Lattice
+from .._observations.table import Table
+from .._prediction.grid_lags import covariance_on_axes, spectrum_on_torus, torus_around
 from .._prediction.neighborhood import vecchia_factor
-from .._readers.sites import Grid, Sites
-from .._support.cholesky import covariance_matrix
 from .._support.runtime import require_memory
 from .._support.types import Floats, Ints
-from .definition import MOST_DENSE, Correlations, iterative_weights, pseudo_solve
+from .definition import MOST_DENSE, Correlations, iterative_weights, on_lattice, pseudo_solve
 
 _MOST_VECCHIA_CELLS = 1_000_000
 
@@ -22,26 +23,24 @@ _MOST_VECCHIA_CELLS = 1_000_000
 class FieldCorrelations(Correlations):
     """Of the observations, so the nugget lowers them. Products take O(n^2) time and O(n) memory."""
 
-    sites: Sites
+    sites: Table
     stationary = True
 
-    def __init__(self, sites: Sites, model: Model) -> None:
-        known = model._complete({"variance": 1.0} | model.params if not model.nugget else None)
-        sill = known["nugget"] + known["variance"]
-        self.model = model.replace(nugget=known["nugget"] / sill, variance=known["variance"] / sill)
-        self.sites, self.size, self._covariance = sites, len(sites), self.model._covariance()
+    def __init__(self, sites: Table, model: Model) -> None:
+        self.sites, self.size, self.model = sites, len(sites), as_correlation(model)
+        self._covariance = covariance_of(self.model)
 
     def block_weights(self, rows: Ints) -> Floats:
         if len(rows) > MOST_DENSE:
             return self._large_block_weights(rows)
-        points = self.sites._take(rows)._points()
-        return pseudo_solve(lambda: covariance_matrix(self._covariance, points), np.ones(len(rows)))
+        points = self.sites.take(rows).points()
+        return pseudo_solve(lambda: self._covariance.matrix(points), np.ones(len(rows)))
 
     def quadratic(self, weights: Floats) -> float:
-        return float(weights @ self._covariance.times(self.sites._points(), weights[:, None])[:, 0])
+        return float(weights @ self._covariance.times(self.sites.points(), weights[:, None])[:, 0])
 
     def _large_block_weights(self, rows: Ints) -> Floats:
-        points = self.sites._take(rows)._points()
+        points = self.sites.take(rows).points()
         order = _core.spatial_order(points, None)
         points, weights = points.take(order), np.empty(len(rows))
         factor = vecchia_factor(points, self.model)
@@ -56,10 +55,13 @@ class FieldCorrelations(Correlations):
 class GridCorrelations(FieldCorrelations):
     """On a grid, a product with R is a convolution."""
 
-    sites: Grid
+    def __init__(self, sites: Table, model: Model) -> None:
+        super().__init__(sites, model)
+        assert sites.lattice is not None
+        self.grid = sites.lattice
 
     def effective_size(self, blocks: object) -> float:
-        grid = self.sites
+        grid = self.grid
         tile = (1,) * grid.dimension if isinstance(blocks, str) and blocks == "sites" else blocks
         if grid.mask is None and isinstance(tile, tuple) and len(tile) == grid.dimension:
             tile = tuple(map(min, check_blocks(tile), grid.shape))  # type: ignore[arg-type]
@@ -68,7 +70,7 @@ class GridCorrelations(FieldCorrelations):
         return super().effective_size(blocks)
 
     def quadratic(self, weights: Floats) -> float:
-        return float(weights @ _Convolution(self.sites, self.model).times(weights))
+        return float(weights @ _Convolution(self.grid, self.model).times(weights))
 
     def _by_whole_tiles(self, tile: tuple[int, ...]) -> float:
         """When one tile's weights repeat over the grid, so does their autocorrelation.
@@ -77,37 +79,38 @@ class GridCorrelations(FieldCorrelations):
         tiles, and cells s - t apart in m - q - 1. So w'Rw needs each correlation once and no
         transform of the grid.
         """
-        grid, model = self.sites, self.model
-        first = Grid(tile, grid.spacing)
+        grid, model = self.grid, self.model
+        first = on_lattice(Lattice(tile, grid.spacing, grid.origin))
         weights = GridCorrelations(first, model).block_weights(np.arange(len(first))).reshape(tile)
         padded = [2 * side for side in tile]
-        overlap = fft.irfftn(np.abs(fft.rfftn(weights, padded)) ** 2, padded)  # lags 0..t-1, -t..-1
+        overlap = scipy.fft.irfftn(
+            np.abs(scipy.fft.rfftn(weights, padded)) ** 2, padded
+        )  # lags 0..t-1, -t..-1
 
         # Isotropy makes the signs of the lags equivalent; otherwise only the two half-planes are.
         total = 0.0
-        for sign in (1, -1) if model._directional else (1,):
+        for sign in (1, -1) if lag_layout(model).directional else (1,):
             spacing = [*grid.spacing[:-1], sign * grid.spacing[-1]]
-            table = correlation_on_axes(
+            table = covariance_on_axes(
                 model, [np.arange(n) * s for n, s in zip(grid.shape, spacing, strict=True)]
             )
             for size, side in zip(grid.shape, tile, strict=True):
                 table = _fold_first_axis(table, size // side, side)
             total += np.vdot(table, overlap if sign == 1 else np.roll(np.flip(overlap, -1), 1, -1))
-        quadrants = 2**grid.dimension / (2 if model._directional else 1)
+        quadrants = 2**grid.dimension / (2 if lag_layout(model).directional else 1)
         tiles = len(grid) / len(first)
-        quadratic = model.variance * quadrants * total + model.nugget * tiles * np.vdot(
-            weights, weights
-        )
+        noise = self._covariance.noise(first.take(slice(1)).points())[0]
+        quadratic = quadrants * total + noise * tiles * np.vdot(weights, weights)
         return float((tiles * weights.sum()) ** 2 / quadratic)
 
     def _large_block_weights(self, rows: Ints) -> Floats:
-        grid = self.sites if len(rows) == self.size else self.sites._part(rows)
+        grid = self.grid if len(rows) == self.size else self.grid.part(rows)
         convolution = _Convolution(grid, self.model)
         inverse = convolution.solve_on_torus
         if (
             len(grid) <= _MOST_VECCHIA_CELLS
         ):  # It knows the edges and gaps, so needs far fewer steps.
-            factor = vecchia_factor(grid._points(), self.model)
+            factor = vecchia_factor(on_lattice(grid).points(), self.model)
             inverse = lambda x: factor.whiten_transposed(factor.whiten(x[:, None]))[:, 0]  # noqa: E731
         weights = np.empty(len(rows))
         weights[np.argsort(rows)] = iterative_weights(convolution.times, inverse, len(rows))
@@ -115,7 +118,7 @@ class GridCorrelations(FieldCorrelations):
 
 
 class _Convolution:
-    def __init__(self, grid: Grid, model: Model) -> None:
+    def __init__(self, grid: Lattice, model: Model) -> None:
         self._grid, self._workers = grid, _core.default_threads()
         self._torus = torus_around(grid, model, 1e-16)
         what = "a convolution over the grid"
@@ -129,11 +132,11 @@ class _Convolution:
         return self._filter(x, 1 / np.maximum(self._spectrum, 1e-9 * self._spectrum.max()))
 
     def _filter(self, x: Floats, gain: Floats) -> Floats:
-        image = np.nan_to_num(self._grid._shaped(x), copy=False)
-        spectrum = fft.rfftn(image, self._torus, workers=self._workers)
+        image = np.nan_to_num(self._grid.shaped(x), copy=False)
+        spectrum = scipy.fft.rfftn(image, self._torus, workers=self._workers)
         spectrum *= gain
-        result = fft.irfftn(spectrum, self._torus, overwrite_x=True, workers=self._workers)
-        return np.asarray(self._grid._at_cells(result[tuple(map(slice, self._grid.shape))]))
+        result = scipy.fft.irfftn(spectrum, self._torus, overwrite_x=True, workers=self._workers)
+        return np.asarray(self._grid.at_cells(result[tuple(map(slice, self._grid.shape))]))
 
 
 def _fold_first_axis(table: Floats, tiles: int, side: int) -> Floats:

@@ -1,21 +1,23 @@
 """The simultaneous autoregression X = rho W X + noise, and its effective sample size."""
 
+from __future__ import annotations
+
 import functools
 import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import splu
+import scipy
 
 from .._designs.partition import check_blocks
-from .._readers.data import Data
-from .._readers.sites import Grid
+from .._observations.lattice import Lattice
+from .._readers.data import Data, read_places
+from .._readers.sites import Sites
 from .._support.errors import check_number
 from .._support.runtime import require_memory
 from .._support.types import Floats, Ints
-from .definition import MOST_DENSE, Correlations, iterative_weights, pseudo_solve
+from .definition import MOST_DENSE, Correlations, iterative_weights, on_lattice, pseudo_solve
 from .structures import Structure
 
 _MOST_SITES = 50_000  # The definition needs every variance, at a sparse solve each.
@@ -55,7 +57,7 @@ class SAR(Structure):
                 "tile shape that divides it"
             )
         counts, size = np.floor_divide(grid.shape, tile), math.prod(tile)  # type: ignore[union-attr]
-        joined = Grid((2 * tile[0], *tile[1:]))
+        joined = Lattice.unit(2 * tile[0], *tile[1:])
         pair = _SarCorrelations(self, joined)
         halves = np.kron(np.eye(2), np.ones((size, 1)))
         scaled = halves * pair.deviations[:, None]
@@ -67,15 +69,15 @@ class SAR(Structure):
 
 
 class _SarCorrelations(Correlations):
-    def __init__(self, sar: SAR, grid: Grid | None) -> None:
+    def __init__(self, sar: SAR, grid: Lattice | None) -> None:
         weights, rho = standardized(adjacency(grid, sar.weights)), sar.rho
-        self.size, self.sites = weights.shape[0], grid
+        self.size, self.sites = weights.shape[0], None if grid is None else on_lattice(grid)
         # On a whole grid of rook neighbours, mirror images have one variance.
         self._symmetric_shape = (
             grid.shape if grid and grid.mask is None and sar.weights is None else ()
         )
-        self.operator = sparse.csc_array(sparse.eye_array(self.size) - rho * weights)
-        self._factor: Any = splu(self.operator, permc_spec="MMD_AT_PLUS_A")
+        self.operator = scipy.sparse.csc_array(scipy.sparse.eye_array(self.size) - rho * weights)
+        self._factor: Any = scipy.sparse.linalg.splu(self.operator, permc_spec="MMD_AT_PLUS_A")
 
     def covary(self, x: Floats) -> Floats:
         return np.asarray(self._factor.solve(self._factor.solve(x, "T")))
@@ -118,23 +120,22 @@ class _SarCorrelations(Correlations):
         return np.asarray(self._factor.solve(units, "T"))
 
 
-def as_grid(sites: Any) -> Grid | None:
-    places = sites.sites if isinstance(sites, Data) else sites
-    return places if isinstance(places, Grid) else None
+def as_grid(sites: Any) -> Lattice | None:
+    return read_places(sites).lattice if isinstance(sites, Data | Sites) else None
 
 
-def adjacency(grid: Grid | None, weights: Any) -> sparse.csr_array:
+def adjacency(grid: Lattice | None, weights: Any) -> scipy.sparse.csr_array:
     """The user's weights, checked; or a grid's rook neighbours."""
     if weights is None:
         if grid is None:
             raise ValueError("a SAR needs a grid, or weights= that say which sites are neighbours")
-        rows = grid._row_of_each_cell()
+        rows = grid.row_of_each_cell()
         ends = [np.moveaxis(rows, axis, 0) for axis in range(rows.ndim)]
         a, b = (np.concatenate([e[part].ravel() for e in ends]) for part in (np.s_[:-1], np.s_[1:]))
         both = (a >= 0) & (b >= 0)
-        upper = sparse.csr_array((np.ones(both.sum()), (a[both], b[both])), (len(grid),) * 2)
-        return sparse.csr_array(upper + upper.T)
-    matrix = sparse.csr_array(weights, dtype=float, copy=True)
+        upper = scipy.sparse.csr_array((np.ones(both.sum()), (a[both], b[both])), (len(grid),) * 2)
+        return scipy.sparse.csr_array(upper + upper.T)
+    matrix = scipy.sparse.csr_array(weights, dtype=float, copy=True)
     count = matrix.shape[0] if grid is None else len(grid)
     if (
         matrix.shape != (count, count)
@@ -147,12 +148,14 @@ def adjacency(grid: Grid | None, weights: Any) -> sparse.csr_array:
     return matrix
 
 
-def standardized(weights: sparse.csr_array) -> sparse.csr_array:
+def standardized(weights: scipy.sparse.csr_array) -> scipy.sparse.csr_array:
     """Rows that sum to 1, except for a site with no neighbours."""
     sums = weights.sum(axis=1)
-    return sparse.csr_array(sparse.diags_array(1 / np.where(sums > 0, sums, 1)) @ weights)
+    return scipy.sparse.csr_array(
+        scipy.sparse.diags_array(1 / np.where(sums > 0, sums, 1)) @ weights
+    )
 
 
-def _divides(tile: tuple[int, ...], grid: Grid | None) -> bool:
+def _divides(tile: tuple[int, ...], grid: Lattice | None) -> bool:
     whole = grid is not None and grid.mask is None and len(tile) == grid.dimension
     return whole and not np.remainder(grid.shape, tile).any()  # type: ignore[union-attr]

@@ -1,17 +1,18 @@
 """Estimating a simultaneous autoregression, by its exact or block likelihood."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from scipy import sparse
-from scipy.optimize import minimize_scalar
-from scipy.sparse.linalg import splu
+import scipy
 
+from .._observations.lattice import Lattice
 from .._readers.columns import to_floats
-from .._readers.data import Data
+from .._readers.data import Data, table_of
 from .._readers.sites import Grid
 from .._support.errors import check_number, warn
 from .._support.runtime import interruptibly, require_memory
@@ -85,7 +86,7 @@ def fit_sar(
 
     # On this scale the search resolves the rho near 1 that images have.
     limit = math.atanh(_EDGE)
-    best = minimize_scalar(
+    best = scipy.optimize.minimize_scalar(
         lambda t: -profile(math.tanh(t))[0], bounds=(-limit, limit), options={"xatol": 1e-8}
     )
     rho = math.tanh(best.x)
@@ -93,22 +94,30 @@ def fit_sar(
         warn(f"rho ended on its bound, {rho:.7f}; the data may have a trend")
     value, variance, shift = map(float, profile(rho))
     return SARFit(
-        rho, variance, float(centre + shift), value, SAR(rho, weights), grid or data, blocks
+        rho,
+        variance,
+        float(centre + shift),
+        value,
+        SAR(rho, weights),
+        data.sites if grid else data,
+        blocks,
     )
 
 
 class _Part:
     """Copies of one autoregression, reduced to the inner products of (x, Wx, 1, W1)."""
 
-    def __init__(self, neighbors: sparse.csr_array, copies: int, x: Floats) -> None:
+    def __init__(self, neighbors: scipy.sparse.csr_array, copies: int, x: Floats) -> None:
         weights, x = standardized(neighbors), x.reshape(copies, -1).T
         ones = np.ones((len(x), 1))
         columns = [np.broadcast_to(c, x.shape) for c in (x, weights @ x, ones, weights @ ones)]
         self.products = np.array([[np.einsum("ij,ij", a, b) for a in columns] for b in columns])
-        identity = sparse.eye_array(len(x))
+        identity = scipy.sparse.eye_array(len(x))
 
         def log_determinant(rho: float) -> float:
-            factor = splu(sparse.csc_array(identity - rho * weights), permc_spec="MMD_AT_PLUS_A")
+            factor = scipy.sparse.linalg.splu(
+                scipy.sparse.csc_array(identity - rho * weights), permc_spec="MMD_AT_PLUS_A"
+            )
             return copies * float(np.log(np.abs(factor.U.diagonal())).sum())
 
         self.log_determinant: Callable[[float], float] = log_determinant
@@ -123,20 +132,24 @@ def _as_data(data: Any, weights: Any) -> Data:
     return Data(Grid(len(values)), values)
 
 
-def _systems(data: Data, weights: Any, blocks: Any) -> list[tuple[sparse.csr_array, int, Ints]]:
+def _systems(
+    data: Data, weights: Any, blocks: Any
+) -> list[tuple[scipy.sparse.csr_array, int, Ints]]:
     """Each distinct autoregression: its neighbours, its number of copies, and their rows."""
     grid, everything = as_grid(data), np.arange(len(data))
     groups, equal = (
-        ([everything[None]], False) if blocks is None else block_groups(data.sites, blocks)
+        ([everything[None]], False) if blocks is None else block_groups(table_of(data), blocks)
     )
     if grid and equal and weights is None:
-        return [(adjacency(grid._part(group[0]), None), len(group), group) for group in groups]
+        return [(adjacency(grid.part(group[0]), None), len(group), group) for group in groups]
     what = f"a sparse factor for {len(data):,} sites"
     require_memory(3000 * len(data), what, "Give a tile shape as blocks")
-    matrix = sparse.coo_array(adjacency(grid if weights is None else Grid(len(data)), weights))
+    matrix = scipy.sparse.coo_array(
+        adjacency(grid if weights is None else Lattice.unit(len(data)), weights)
+    )
     label = np.empty(len(data), dtype=int)
     for group in groups:
         label[group] = group[:, :1]
     matrix.data = matrix.data * (label[matrix.row] == label[matrix.col])
     matrix.eliminate_zeros()
-    return [(sparse.csr_array(matrix), 1, everything)]
+    return [(scipy.sparse.csr_array(matrix), 1, everything)]

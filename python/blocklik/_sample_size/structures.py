@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.signal import lfilter
+import scipy
 
 from .._readers.columns import to_floats
 from .._support.errors import check_count, check_number
@@ -70,7 +70,7 @@ class _SerialCorrelations(Correlations):
         return weights
 
     def quadratic(self, weights: Floats) -> float:
-        return float(weights @ (2 * lfilter([1], [1, -self.rho], weights) - weights))
+        return float(weights @ (2 * scipy.signal.lfilter([1], [1, -self.rho], weights) - weights))
 
 
 class MatrixCorrelations(Correlations):

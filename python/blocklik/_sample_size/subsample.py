@@ -3,11 +3,11 @@
 import numpy as np
 
 from .. import _core
+from .._observations.lattice import Lattice
 from .._observations.layout import Layout
 from .._observations.spacing import side_for_count
-from .._readers.data import Data
-from .._readers.sites import Grid
-from .._support.errors import check_choice, check_count, check_type
+from .._readers.data import Data, data_of, table_of
+from .._support.errors import check_choice, check_count
 from .._support.types import Ints, Seed
 
 
@@ -18,18 +18,19 @@ def subsample(data: Data, size: int, scheme: str = "random", *, seed: Seed = Non
         scheme: `"random"` draws them without replacement. `"regular"` takes a lattice of a grid's
             cells, thinned evenly to the size; or the middle sites of balanced clusters.
     """
-    check_type("data", data, Data, "bl.Data(coords, values)")
+    table = table_of(data)
     check_choice("scheme", scheme, ("random", "regular"))
     if check_count("size", size) > len(data):
         raise ValueError(f"size must be at most the {len(data):,} observations, not {size:,}")
+    rows: Ints
     if scheme == "random":
-        return data._take(
-            np.sort(np.random.default_rng(seed).choice(len(data), size, replace=False))
-        )
-    if not isinstance(data.sites, Grid):
-        return data._take(np.sort(_cluster_centres(Layout(data), size)))
-    candidates = _lattice(data.sites, size)
-    return data._take(candidates[_evenly(len(candidates), size)])
+        rows = np.sort(np.random.default_rng(seed).choice(len(table), size, replace=False))
+    elif table.lattice is None:
+        rows = np.sort(_cluster_centres(Layout(table), size))
+    else:
+        candidates = _lattice(table.lattice, size)
+        rows = candidates[_evenly(len(candidates), size)]
+    return data_of(table.take(rows))
 
 
 def _cluster_centres(layout: Layout, size: int) -> Ints:
@@ -41,9 +42,9 @@ def _cluster_centres(layout: Layout, size: int) -> Ints:
     return layout.rows(np.lexsort((off_centre, labels))[np.cumsum(counts) - counts])
 
 
-def _lattice(grid: Grid, size: int) -> Ints:
+def _lattice(grid: Lattice, size: int) -> Ints:
     """The rows on the coarsest lattice, about as fine along each axis, that has `size` of them."""
-    rows, sides = grid._row_of_each_cell(), np.abs(np.multiply(grid.shape, grid.spacing))
+    rows, sides = grid.row_of_each_cell(), np.abs(np.multiply(grid.shape, grid.spacing))
     step = side_for_count(sides, size)
     while True:
         counts = np.clip(np.round(sides / step), 1, grid.shape).astype(int)

@@ -1,4 +1,4 @@
-"""Dense covariance matrices, on the core's threaded and interruptible Cholesky factorisation."""
+"""Dense matrices, on the core's threaded and interruptible Cholesky factorisation."""
 
 from collections.abc import Callable, Sequence
 
@@ -6,22 +6,6 @@ import numpy as np
 
 from .. import _core
 from .types import Floats, Ints
-
-
-def covariance_matrix(covariance: _core.Covariance, points: _core.Points) -> Floats:
-    matrix = covariance.correlation.matrix(points, points, 0)
-    matrix *= covariance.variance
-    np.fill_diagonal(matrix, covariance.variance + covariance.nugget)
-    return matrix
-
-
-def covariance_slope(covariance: _core.Covariance, points: _core.Points, parameter: int) -> Floats:
-    """The matrix's derivative in one of (nugget, variance, the correlation's parameters)."""
-    if parameter == 0:
-        return np.eye(len(points), order="F")
-    slope = covariance.correlation.matrix(points, points, parameter - 1)
-    slope *= 1 if parameter == 1 else covariance.variance
-    return slope
 
 
 class Cholesky:

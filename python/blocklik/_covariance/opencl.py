@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 
-from .._covariance import spatial
-from .._covariance.base import Model
-from .._covariance.space_time import Gneiting, Product, SpaceTimeWendland
+from . import spatial
+from .base import Model
+from .space_time import Gneiting, Product, SpaceTimeWendland
 
 _PROFILES: dict[type | float, str] = {
     spatial.Exponential: "exp_of(-{x})",

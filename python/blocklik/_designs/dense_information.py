@@ -3,38 +3,46 @@
 import numpy as np
 from scipy.linalg import block_diag
 
-from .._designs.exact import TaperedDesign
-from .._support.cholesky import Cholesky, covariance_matrix, covariance_slope
+from .. import _core
+from .._observations.layout import Layout
+from .._support.cholesky import Cholesky
 from .._support.runtime import require_memory
 from .._support.types import Floats
-from .score import Score
 
 
-def fisher(score: Score, restricted: bool) -> Floats:
+def fisher(
+    layout: Layout,
+    covariance: _core.CovarianceFunction,
+    slots: list[int],
+    x: Floats,
+    restricted: bool,
+) -> Floats:
     """tr(P dSigma_p P dSigma_q) / 2, for P = Sigma^-1 or REML's projection; then X' Sigma^-1 X."""
-    _require_matrices(score, len(score.slots) + 3)
-    points, x = score.layout.points, score.design_matrix()
-    factor = Cholesky(covariance_matrix(score.covariance, points), score.layout.singular)
+    _require_matrices(len(layout), len(slots) + 3)
+    factor = Cholesky(covariance.matrix(layout.points), layout.singular)
     weighted = factor.solve(x)
     products = []
-    for slot in score.slots:
-        slope = covariance_slope(score.covariance, points, slot)
+    for slot in slots:
+        slope = covariance.slope(layout.points, slot)
         products.append(factor.solve(slope))
         if restricted:
             products[-1] -= weighted @ np.linalg.solve(x.T @ weighted, weighted.T @ slope)
     return np.asarray(block_diag(_half_traces(products), x.T @ weighted))
 
 
-def one_taper(score: Score, design: TaperedDesign) -> tuple[Floats, Floats]:
+def one_taper(
+    layout: Layout,
+    covariance: _core.CovarianceFunction,
+    slots: list[int],
+    x: Floats,
+    taper: _core.Correlation,
+) -> tuple[Floats, Floats]:
     """H and J, with A_p = Z (dSigma_p o T) Z. H leaves out what comes of the score's bias."""
-    _require_matrices(score, 2 * len(score.slots) + 5)
-    points, x = score.layout.points, score.design_matrix()
-    sigma = covariance_matrix(score.covariance, points)
-    taper = design.taper.matrix(points, points, 0)
-    factor = Cholesky(sigma * taper, score.layout.singular)
-    products = [
-        factor.solve(covariance_slope(score.covariance, points, s) * taper) for s in score.slots
-    ]
+    _require_matrices(len(layout), 2 * len(slots) + 5)
+    points = layout.points
+    sigma, weights = covariance.matrix(points), taper.matrix(points, points, 0)
+    factor = Cholesky(sigma * weights, layout.singular)
+    products = [factor.solve(covariance.slope(points, slot) * weights) for slot in slots]
     weighted, stretch = factor.solve(x), factor.solve(sigma)
     return (
         block_diag(_half_traces(products), x.T @ weighted),
@@ -47,7 +55,6 @@ def _half_traces(matrices: list[Floats]) -> Floats:
     return np.reshape(traces, (len(matrices), len(matrices)))
 
 
-def _require_matrices(score: Score, matrices: int) -> None:
-    count = len(score.layout)
+def _require_matrices(count: int, matrices: int) -> None:
     what = f"the dense information of {count:,} sites"
     require_memory(8 * matrices * count**2, what, "Use bl.Vecchia(), or two tapers")

@@ -1,0 +1,58 @@
+"""All that is assumed of the data: a covariance, a mean and a margin."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any, Self
+
+from .._observations.table import Table
+from .._observations.trend import Mean
+from .base import Model, Values
+from .margin import Margin
+from .operations import completed, model_on, parameters_of
+from .parameters import Parameter
+
+
+@dataclass(frozen=True)
+class Process:
+    """Its parameters are the model's, then the margin's."""
+
+    model: Model
+    mean: Mean
+    margin: Margin = dataclasses.field(default_factory=Margin)
+
+    @classmethod
+    def of(
+        cls, table: Table, model: Any, mean: Any = None, trend: Any = None, transform: Any = None
+    ) -> Self:
+        """From a user's arguments, checked against the data."""
+        margin = Margin.of(transform, table.frame.variables)
+        if table.values is not None:
+            margin.check(table)
+        return cls(model_on(model, table), Mean.of(table, mean, trend), margin)
+
+    @property
+    def parameters(self) -> dict[str, Parameter]:
+        return parameters_of(self.model) | self.margin.parameters
+
+    @property
+    def params(self) -> dict[str, float]:
+        return self.model.params | self.margin.params
+
+    @property
+    def free(self) -> tuple[str, ...]:
+        return self.model.free + self.margin.free
+
+    def at(self, params: Values) -> Self:
+        own = {name: x for name, x in params.items() if name not in self.margin.parameters}
+        return dataclasses.replace(
+            self, model=self.model.replace(**own), margin=self.margin.at(params)
+        )
+
+    def completed(self) -> Self:
+        """For a call that estimates nothing."""
+        if self.margin.free:
+            raise ValueError(
+                f"there is no value for {', '.join(self.margin.free)}; give one, "
+                "or use the transform of a fit"
+            )
+        return dataclasses.replace(self, model=completed(self.model))

@@ -1,0 +1,114 @@
+"""Transforms: increasing maps of the values, under which the field is Gaussian."""
+
+import abc
+import dataclasses
+import math
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from .._support.types import Floats
+from .parameters import Parameter
+
+
+@dataclass(frozen=True)
+class Transform(abc.ABC):
+    """Like a model, it is an immutable value, and a parameter left out is estimated."""
+
+    _parameters: ClassVar[dict[str, Parameter]]
+    _least: ClassVar[float] = -math.inf  # the values must be above it
+
+    def __post_init__(self) -> None:
+        for name, value in self._arguments().items():
+            if value is not None:
+                object.__setattr__(self, name, self._parameters[name].check(name, value))
+
+    def _arguments(self) -> dict[str, float | None]:
+        return dataclasses.asdict(self)
+
+    @abc.abstractmethod
+    def _forward(self, y: Floats) -> Floats: ...
+
+    @abc.abstractmethod
+    def _inverse(self, z: Floats) -> Floats:
+        """Beyond the range of `_forward`, the nearer end of the domain."""
+
+    @abc.abstractmethod
+    def _log_stretch(self, y: Floats) -> Floats:
+        """The logarithm of the derivative of `_forward`."""
+
+    @abc.abstractmethod
+    def _slopes(self, y: Floats, name: str) -> tuple[Floats, Floats]:
+        """The derivatives of `_forward` and of `_log_stretch` in a parameter."""
+
+
+@dataclass(frozen=True)
+class BoxCox(Transform):
+    """(y^power - 1) / power, for positive values (Box and Cox, 1964). Power 0 is the logarithm.
+
+    An estimate of `power` is sought from -2 to 3.
+    """
+
+    power: float | None = None
+
+    _least: ClassVar = 0.0
+    _parameters: ClassVar = {
+        "power": Parameter("shape", -math.inf, positive=False, starts=(0.5,), search=(-2, 3))
+    }
+
+    def _forward(self, y: Floats) -> Floats:
+        return np.expm1(self.power * np.log(y)) / self.power if self.power else np.log(y)
+
+    def _inverse(self, z: Floats) -> Floats:
+        with np.errstate(divide="ignore", over="ignore"):
+            power = self.power
+            return np.exp(np.log1p(np.maximum(power * z, -1)) / power if power else z)
+
+    def _log_stretch(self, y: Floats) -> Floats:
+        return ((self.power or 0.0) - 1) * np.log(y)
+
+    def _slopes(self, y: Floats, name: str) -> tuple[Floats, Floats]:
+        log = np.log(y)
+        t = (self.power or 0.0) * log
+        # The derivative of expm1(t) / t, by its series where the closed form cancels
+        small = np.abs(t) < 1e-3
+        safe = np.where(small, 1, t)
+        closed = (safe * np.exp(safe) - np.expm1(safe)) / safe**2
+        return log**2 * np.where(small, 1 / 2 + t * (1 / 3 + t * (1 / 8 + t / 30)), closed), log
+
+
+@dataclass(frozen=True)
+class SinhArcsinh(Transform):
+    """sinh(tail * arcsinh(y) - skew), for values of any sign (Jones and Pewsey, 2009).
+
+    A positive `skew` suits values skewed to the right, and a `tail` below 1 heavy tails. It bends
+    most between -1 and 1, so it suits values that are centred and of about that size.
+    """
+
+    skew: float | None = None
+    tail: float | None = None
+
+    _parameters: ClassVar = {
+        "skew": Parameter("shape", -math.inf, positive=False, starts=(0.0,), search=(-5, 5)),
+        "tail": Parameter("shape", starts=(1.0,), search=(0.05, 5)),
+    }
+
+    def _angle(self, y: Floats) -> Floats:
+        return (self.tail or 1.0) * np.arcsinh(y) - (self.skew or 0.0)
+
+    def _forward(self, y: Floats) -> Floats:
+        return np.sinh(self._angle(y))
+
+    def _inverse(self, z: Floats) -> Floats:
+        return np.sinh((np.arcsinh(z) + (self.skew or 0.0)) / (self.tail or 1.0))
+
+    def _log_stretch(self, y: Floats) -> Floats:
+        return np.log((self.tail or 1.0) * np.cosh(self._angle(y)) / np.hypot(1, y))
+
+    def _slopes(self, y: Floats, name: str) -> tuple[Floats, Floats]:
+        angle = self._angle(y)
+        if name == "skew":
+            return -np.cosh(angle), -np.tanh(angle)
+        turn = np.arcsinh(y)
+        return turn * np.cosh(angle), turn * np.tanh(angle) + 1 / (self.tail or 1.0)

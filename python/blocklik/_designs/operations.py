@@ -1,0 +1,62 @@
+"""All that the other layers may ask of a method."""
+
+from typing import Any
+
+from .. import _core
+from .._observations.layout import Layout
+from .._observations.table import Table
+from .._support.errors import check_type
+from .._support.types import Bools
+from .base import Method, Traits
+from .block_lattice import BlockLattice
+from .design import Design
+from .reach import Reach, no_pairs
+
+
+def check_method(method: Any) -> None:
+    check_type("method", method, Method, "bl.BiConditional() or bl.Vecchia()")
+
+
+def traits_of(method: Method) -> Traits:
+    return method._traits
+
+
+def method_arguments(method: Method) -> dict[str, Any]:
+    """The constructor's arguments that give this method."""
+    return method._arguments()
+
+
+def design_of(
+    method: Method, table: Table, lags: _core.LagLayout, known_mean: bool = False
+) -> Design:
+    check_method(method)
+    design = (method._with_known_mean() if known_mean else method)._design(table, lags)
+    if not design.n_terms:
+        raise no_pairs(design.layout.spacing)
+    return design
+
+
+def default_candidates(method: Method, table: Table) -> list[Any]:
+    return method._candidates(Layout(table).spacing, table.time is not None)
+
+
+def halo_of(method: Method, layout: Layout) -> Reach | None:
+    return method._halo(layout)
+
+
+def most_tiles(method: Method) -> float:
+    return method._most_tiles()
+
+
+def shares_of(method: Method, sizes: list[int]) -> list[Method]:
+    return method._shares(sizes)
+
+
+def lattice_settings(method: Method) -> Any:
+    return method._lattice()
+
+
+def tile_design(
+    method: Method, layout: Layout, lags: _core.LagLayout, own: Bools, blocks: BlockLattice | None
+) -> Design:
+    return method._tile_design(layout, lags, own, blocks)

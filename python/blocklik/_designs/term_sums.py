@@ -1,0 +1,81 @@
+"""The sensitivity and the scores of a list of terms, term by term.
+
+Their elements are the chosen slots of the covariance, then the columns of the design matrix x.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .. import _core
+from .._observations.layout import Layout
+from .._support.types import Floats, Ints
+from .forms import dense_terms, is_dense
+
+_CHUNK = 2**20  # sites of terms
+
+
+def term_sensitivity(
+    layout: Layout,
+    design: list[_core.Terms],
+    covariance: _core.CovarianceFunction,
+    slots: list[int],
+    x: Floats,
+) -> Floats:
+    count = len(slots)
+    total, unused = np.zeros((count + x.shape[1],) * 2), np.zeros(len(layout))
+    for terms in design:
+        if not is_dense(terms):
+            every = _core.sensitivity(layout.points, terms, covariance, unused, x)
+            total += every[np.ix_(*[chosen(slots, len(every), x)] * 2)]
+            continue
+        for term in dense_terms(layout, terms, covariance, slots):
+            products = [[np.vdot(a, slope) for slope in term.slopes] for a in term.forms[:-1]]
+            total[:count, :count] += term.weights.sum() * np.reshape(products, (count, count)) / 2
+            for part in _chunks(term.sites):
+                own = x[term.sites[part]]
+                weighted = np.tensordot(own, term.forms[-1], (1, 0))
+                total[count:, count:] += np.einsum(
+                    "c,cak,ckb->ab", term.weights[part], weighted, own
+                )
+    return total
+
+
+def term_scores(
+    layout: Layout,
+    design: list[_core.Terms],
+    covariance: _core.CovarianceFunction,
+    slots: list[int],
+    x: Floats,
+    residuals: Floats,
+) -> Iterator[tuple[Ints, Floats, Floats]]:
+    """The terms, some at a time: a site of each, its weight in densities, and its score."""
+    for terms in design:
+        if not is_dense(terms):
+            for part in _chunks(terms.sites):
+                sites, weights = terms.sites[part], terms.weights[part]
+                some = _core.Terms(sites, terms.responses, weights, terms.difference)
+                every = _core.term_scores(layout.points, some, covariance, residuals, x)
+                scores = every[:, chosen(slots, every.shape[1], x)]
+                yield sites[:, -1], weights * terms.responses, scores
+            continue
+        for term in dense_terms(layout, terms, covariance, slots):
+            precision = term.forms[-1]
+            means = [np.vdot(precision, slope) for slope in term.slopes]
+            for part in _chunks(term.sites):
+                sites, weights = term.sites[part], term.weights[part]
+                r = residuals[sites]
+                squares = [np.einsum("ck,ck->c", r @ form, r) for form in term.forms[:-1]]
+                own = (np.reshape(squares, (len(means), len(r))).T - means) / 2
+                scores = np.hstack([own, np.einsum("ck,cka->ca", r @ precision, x[sites])])
+                yield sites[:, terms.size // 2], weights * terms.size, weights[:, None] * scores
+
+
+def chosen(slots: list[int], total: int, x: Floats) -> list[int]:
+    """The elements among the core's `total`, which end with its own intercept and then x."""
+    return [*slots, *range(total - x.shape[1], total)]
+
+
+def _chunks(sites: Ints) -> Iterator[slice]:
+    step = max(1, _CHUNK // sites.shape[1])
+    return (slice(top, top + step) for top in range(0, len(sites), step))

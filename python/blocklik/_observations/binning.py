@@ -1,0 +1,105 @@
+"""Pairs of sites, binned by their lags."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import _core
+from .._support.errors import check_positive
+from .._support.types import Floats, Ints
+from .layout import Layout
+
+MAX_PAIRS = 5e7
+Bins = int | tuple[float, ...] | None
+
+
+@dataclass(frozen=True)
+class Binned:
+    """Arrays with an entry for each bin that holds a pair."""
+
+    distance: Floats
+    semivariance: Floats
+    pairs: Ints
+    time_lag: Floats | None
+    direction: Floats | None
+    time_bin: Ints | None
+    sites_used: int
+
+
+class Binning:
+    """The bins of a variogram on given sites."""
+
+    def __init__(
+        self,
+        layout: Layout,
+        bins: Bins,
+        cutoff: float | None,
+        time_bins: Bins,
+        time_cutoff: float | None,
+        directions: Sequence[float] = (),
+        tolerance: float | None = None,
+        max_pairs: float = MAX_PAIRS,
+    ) -> None:
+        spacing, sites = layout.spacing, layout.table
+        if cutoff == math.inf:
+            cutoff = spacing.extent * (math.pi / 2 if sites.frame.metric == "great_circle" else 1)
+        self._distances = _edges("cutoff", bins or 15, cutoff, spacing.extent / 3)
+        self._time_lags: list[float] = []
+        if sites.time is not None:
+            longest = min(5 * spacing.time_step, spacing.duration)
+            time_cutoff = spacing.duration if time_cutoff == math.inf else time_cutoff
+            steps = (longest if time_cutoff is None else time_cutoff) / (spacing.time_step or 1)
+            count = int(np.clip(round(steps), 1, 50))
+            self._time_lags = _edges("time_cutoff", time_bins or count, time_cutoff, longest)
+        elif time_bins is not None or time_cutoff is not None:
+            raise ValueError("time_bins and time_cutoff need data with times")
+
+        self._directions = list(directions)
+        if self._directions and (sites.frame.metric != "euclidean" or sites.dimension != 2):
+            raise ValueError("directions need two plane coordinates; project the sites")
+        self._tolerance = 90 / max(len(self._directions), 1)
+        if tolerance is not None:
+            self._tolerance = check_positive("tolerance", tolerance)
+
+        self._points, self._used = layout.points, np.arange(len(layout))
+        if len(layout) ** 2 / 2 > max_pairs:
+            reach = self._distances[-1], max(self._time_lags, default=math.inf)
+            share = math.sqrt(max_pairs / max(_core.estimate_pair_count(layout.points, *reach), 1))
+            self._used = np.flatnonzero(np.random.default_rng(0).random(len(layout)) < share)
+            self._points = layout.take(self._used)
+
+    def apply(self, values: Floats, robust: bool = False) -> Binned:
+        edges = self._distances, self._time_lags, self._directions
+        sums = _core.variogram_sums(self._points, values[self._used], *edges, self._tolerance)
+        bins = np.indices([max(len(e), 1) for e in reversed(edges)]).reshape(3, -1)
+        kept = sums[:, 0] > 0
+        for index, axis in ((bins[2], self._distances), (bins[1], self._time_lags)):
+            if axis and axis[0] > 0:  # The first edge is then only a lower one.
+                kept &= index > 0
+        if not kept.any():
+            raise ValueError("the cutoff leaves no pair of sites; raise it, or leave it out")
+        pairs = sums[kept, 0]
+        distance, time_lag, square, root = (sums[kept, 1:] / pairs[:, None]).T
+        return Binned(
+            distance,
+            (root**4 / (0.457 + 0.494 / pairs) if robust else square) / 2,
+            pairs.astype(np.int64),
+            time_lag if self._time_lags else None,
+            np.take(self._directions, bins[0, kept]) if self._directions else None,
+            bins[1, kept] if self._time_lags else None,
+            len(self._used),
+        )
+
+
+def _edges(
+    name: str, bins: int | tuple[float, ...], cutoff: float | None, default: float
+) -> list[float]:
+    if cutoff is not None:
+        cutoff = check_positive(name, cutoff, zero=True)
+    if isinstance(bins, int):
+        return np.linspace(0, default if cutoff is None else cutoff, bins + 1).tolist()  # type: ignore[no-any-return]
+    if cutoff is None or cutoff >= bins[-1]:
+        return list(bins)
+    return [*(edge for edge in bins if edge < cutoff), cutoff]
