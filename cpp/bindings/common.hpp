@@ -1,20 +1,9 @@
 // What the bindings share: array types, shape checks, and running without the GIL.
 #pragma once
 
-#include <pybind11/eigen.h>
-#include <pybind11/numpy.h>
-#include <pybind11/pybind11.h>
-#include <pybind11/stl.h>
-
-#include <atomic>
-#include <chrono>
-#include <stdexcept>
-#include <string>
-#include <thread>
-#include <vector>
-
 #include "blocklik/design/terms.hpp"
 #include "blocklik/likelihood/likelihood.hpp"
+#include "libraries.hpp"
 
 namespace py = pybind11;
 
@@ -26,29 +15,68 @@ using Array = py::array_t<T, py::array::c_style | py::array::forcecast>;
 /// The thread count that the calling Python thread has chosen; 0 is the default.
 inline thread_local int chosen_threads = 0;
 
+/// A ceiling on the default, since OpenMP does not know of a container's CPU quota.
+inline std::atomic<int> most_default_threads{std::numeric_limits<int>::max()};
+
+inline int capped_default_threads() {
+  return std::min(default_threads(), most_default_threads.load());
+}
+
+inline int threads_in_force() { return chosen_threads ? chosen_threads : capped_default_threads(); }
+
 inline void require(bool condition, const char* message) {
   if (!condition) throw std::invalid_argument(message);
 }
 
-/// Runs work(exec) without the GIL, taking it back ten times a second to look for Ctrl-C.
+/// Gives up the GIL while it lives.
+class WithoutGil {
+ public:
+  WithoutGil() = default;
+  WithoutGil(const WithoutGil&) = delete;
+  WithoutGil& operator=(const WithoutGil&) = delete;
+  ~WithoutGil() { take(); }
+
+  Execution execution() {
+    return {threads_in_force(), [this] { return interrupted(); }};
+  }
+
+ private:
+  using Clock = std::chrono::steady_clock;
+
+  /// Whether Ctrl-C has been pressed. Any thread may ask; the owner looks ten times a second.
+  bool interrupted() {
+    if (!stopped_ && std::this_thread::get_id() == owner_ &&
+        Clock::now() - last_look_ > std::chrono::milliseconds(100)) {
+      take();
+      stopped_ = PyErr_CheckSignals() != 0;
+      state_ = PyEval_SaveThread();
+      last_look_ = Clock::now();
+    }
+    return stopped_;
+  }
+
+  void take() {
+    try {
+      PyEval_RestoreThread(state_);
+    } catch (...) {
+      // Python is exiting, and ends a daemon thread by unwinding it, which would abort the process
+      // here. Wait for the end instead, as Python itself does from 3.14.
+      for (;;) std::this_thread::sleep_for(std::chrono::hours(1));
+    }
+  }
+
+  PyThreadState* state_ = PyEval_SaveThread();
+  std::thread::id owner_ = std::this_thread::get_id();
+  Clock::time_point last_look_ = Clock::now();
+  std::atomic<bool> stopped_{false};
+};
+
+/// Runs work(exec) without the GIL, until it ends or Ctrl-C is pressed.
 template <class Work>
 auto released(Work work) {
-  using Clock = std::chrono::steady_clock;
-  const std::thread::id caller = std::this_thread::get_id();
-  Clock::time_point last_look = Clock::now();
-  std::atomic<bool> stopped{false};
-  const auto interrupted = [&] {
-    if (!stopped && std::this_thread::get_id() == caller &&
-        Clock::now() - last_look > std::chrono::milliseconds(100)) {
-      const py::gil_scoped_acquire gil;
-      stopped = PyErr_CheckSignals() != 0;
-      last_look = Clock::now();
-    }
-    return stopped.load();
-  };
   try {
-    const py::gil_scoped_release no_gil;
-    return work(Execution{chosen_threads, interrupted});
+    WithoutGil scope;
+    return work(scope.execution());
   } catch (const Interrupted&) {
     throw py::error_already_set();
   }

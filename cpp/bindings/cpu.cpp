@@ -1,19 +1,19 @@
 // Tells which SIMD levels this processor runs. It is built for the baseline and uses no Eigen, so
-// it is safe to load before the choice is made.
-#include <pybind11/pybind11.h>
+// it is safe to load before the choice is made. Without pybind11 it compiles in a second.
+#include <Python.h>
 
-PYBIND11_MODULE(_cpu, m) {
-  m.def("levels", [] {
-    pybind11::list levels;
-    levels.append("baseline");
-#if defined(__x86_64__) && defined(__GNUC__)
-    if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) {
-      levels.append("avx2");
-      if (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq") &&
-          __builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("avx512bw"))
-        levels.append("avx512");
-    }
-#endif
-    return levels;
-  });
+#include "simd_level.hpp"
+
+namespace {
+
+PyObject* levels(PyObject*, PyObject*) {
+  const char* formats[] = {"[s]", "[ss]", "[sss]"};
+  return Py_BuildValue(formats[best_simd_level()], "baseline", "avx2", "avx512");
 }
+
+PyMethodDef methods[] = {{"levels", levels, METH_NOARGS, nullptr}, {}};
+PyModuleDef definition{PyModuleDef_HEAD_INIT, "_cpu", nullptr, 0, methods, {}, {}, {}, {}};
+
+}  // namespace
+
+PyMODINIT_FUNC PyInit__cpu() { return PyModuleDef_Init(&definition); }

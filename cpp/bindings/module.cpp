@@ -13,7 +13,9 @@ void bind_runtime(py::module_& m) {
 #else
   m.attr("openmp") = false;
 #endif
-  m.def("default_threads", &default_threads);
+  m.def("default_threads", &capped_default_threads);
+  m.def("cap_default_threads", [](int threads) { most_default_threads = threads; });
+  m.def("threads_in_force", &threads_in_force);
   m.def("swap_threads", [](int threads) { return std::exchange(chosen_threads, threads); });
 
   // A child of fork() would wait for ever for the threads of GCC's OpenMP pool. LLVM's copes
