@@ -29,6 +29,67 @@ void bind_correlation(py::module_& m, const char* name) {
   });
 }
 
+/// The plain kind of covariance, which Python can take apart again.
+struct PlainCovariance : CovarianceFunction {
+  PlainCovariance(double nugget, double variance, CorrelationPtr correlation)
+      : CovarianceFunction(nugget, variance, correlation), parts{nugget, variance, correlation} {}
+  Covariance parts;
+};
+
+Eigen::MatrixXd at_lags(const CovarianceFunction& self, const Eigen::Ref<const RowMatrix>& lags) {
+  return released([&](const Execution& e) { return detail::covariance_at_lags(lags, self, e); });
+}
+
+Eigen::MatrixXd at_pairs(const CovarianceFunction& self, const Points& points,
+                         const Array<Index>& first, const Array<Index>& second) {
+  require(first.size() == second.size(), "the two lists of sites differ in length");
+  for (const auto* side : {&first, &second})
+    detail::check_sites(side->data(), side->size(), points.size());
+  return released([&](const Execution& e) {
+    return detail::covariance_at_pairs(points, first.data(), second.data(), first.size(), self, e);
+  });
+}
+
+auto at_each_site(double (CovarianceFunction::*quantity)(const Points&, Index) const) {
+  return [quantity](const CovarianceFunction& self, const Points& points) {
+    detail::check_covariance(points, self);
+    Array<double> out(points.size());
+    double* data = out.mutable_data();
+    for (Index i = 0; i < points.size(); ++i) data[i] = (self.*quantity)(points, i);
+    return out;
+  };
+}
+
+void bind_operations(py::module_& m) {
+  using Self = const CovarianceFunction&;
+  py::class_<CovarianceFunction>(m, "CovarianceFunction")
+      .def_property_readonly("parameters", &CovarianceFunction::parameters)
+      .def_property_readonly("variables", &CovarianceFunction::variables)
+      .def_property_readonly("layout", &CovarianceFunction::layout)
+      .def("diagonal", at_each_site(&CovarianceFunction::variance))
+      .def("noise", at_each_site(&CovarianceFunction::noise))
+      .def("at_lags", &at_lags)
+      .def("at_pairs", &at_pairs)
+      .def(
+          "matrix",
+          [](Self self, const Points& points) {
+            return released([&](const Execution& e) { return covariance_matrix(points, self, e); });
+          })
+      .def("slope",
+           [](Self self, const Points& points, int p) {
+             return released(
+                 [&](const Execution& e) { return covariance_slope(points, self, p, e); });
+           })
+      .def("cross",
+           [](Self self, const Points& rows, const Points& columns) {
+             return released(
+                 [&](const Execution& e) { return cross_covariance(rows, columns, self, e); });
+           })
+      .def("times", [](Self self, const Points& points, const Eigen::MatrixXd& x) {
+        return released([&](const Execution& e) { return covariance_product(points, self, x, e); });
+      });
+}
+
 }  // namespace
 
 void bind_covariance(py::module_& m) {
@@ -47,25 +108,22 @@ void bind_covariance(py::module_& m) {
   m.def("table", [](int top, const RowMatrix& f) { return held(make_profile(Table(top, f))); });
 
   py::class_<LagLayout>(m, "LagLayout")
-      .def(py::init<bool, bool>())
+      .def(py::init<bool, bool, bool, bool>(), py::arg("directional"), py::arg("temporal"),
+           py::arg("vertical") = false, py::arg("variables") = false)
       .def_readonly("directional", &LagLayout::directional)
-      .def_readonly("temporal", &LagLayout::temporal);
+      .def_readonly("temporal", &LagLayout::temporal)
+      .def_readonly("vertical", &LagLayout::vertical)
+      .def_readonly("variables", &LagLayout::variables);
   py::class_<Correlation, CorrelationPtr>(m, "Correlation")
       .def("at_lags",
-           [](const Correlation& self, const Eigen::Ref<const RowMatrix>& lags) {
-             return released(
-                 [&](const Execution& e) { return detail::correlate_lags(lags, self, e); });
+           [](const Correlation& self, const Eigen::Ref<const RowMatrix>& lags) -> Eigen::MatrixXd {
+             return at_lags(detail::as_covariance(self), lags).rightCols(self.outputs());
            })
       .def("at_pairs",
            [](const Correlation& self, const Points& points, const Array<Index>& first,
-              const Array<Index>& second) {
-             require(first.size() == second.size(), "the two lists of sites differ in length");
-             for (const auto* side : {&first, &second})
-               detail::check_sites(side->data(), side->size(), points.size());
-             return released([&](const Execution& e) {
-               return detail::correlate_pairs(points, first.data(), second.data(), first.size(),
-                                              self, e);
-             });
+              const Array<Index>& second) -> Eigen::MatrixXd {
+             return at_pairs(detail::as_covariance(self), points, first, second)
+                 .rightCols(self.outputs());
            })
       .def("matrix",
            [](const Correlation& self, const Points& rows, const Points& columns, int output) {
@@ -80,16 +138,14 @@ void bind_covariance(py::module_& m) {
   bind_correlation<Gneiting, double, double, double, Optional2, Optional2>(m, "gneiting");
   bind_correlation<SpaceTimeWendland, double, double, double>(m, "space_time_wendland");
 
-  py::class_<Covariance>(m, "Covariance")
+  bind_operations(m);
+  using Plain = const PlainCovariance&;
+  py::class_<PlainCovariance, CovarianceFunction>(m, "Covariance")
       .def(py::init<double, double, CorrelationPtr>())
-      .def_readonly("nugget", &Covariance::nugget)
-      .def_readonly("variance", &Covariance::variance)
-      .def_property_readonly("correlation",
-                             [](const Covariance& self) {
-                               return std::const_pointer_cast<Correlation>(self.correlation);
-                             })
-      .def("times", [](const Covariance& self, const Points& points, const Eigen::MatrixXd& x) {
-        return released([&](const Execution& e) { return covariance_product(points, self, x, e); });
+      .def_property_readonly("nugget", [](Plain self) { return self.parts.nugget; })
+      .def_property_readonly("variance", [](Plain self) { return self.parts.variance; })
+      .def_property_readonly("correlation", [](Plain self) {
+        return std::const_pointer_cast<Correlation>(self.parts.correlation);
       });
 }
 

@@ -7,13 +7,14 @@ namespace blocklik::bindings {
 
 void bind_dense(py::module_& m) {
   m.attr("largest_lane_term") = kLargestLaneTerm;
-  py::class_<TermLikelihood, Likelihood>(m, "TermLikelihood")
+  py::class_<TermLikelihood, GaussianLikelihood>(m, "TermLikelihood")
       .def(py::init([](const Points& points, const std::vector<Terms*>& design, Index sites) {
         return new TermLikelihood(points, moved(design), sites);
       }))
       .def_property_readonly("design", &TermLikelihood::design);
-  py::class_<ExactLikelihood, Likelihood>(m, "ExactLikelihood").def(py::init<Points, bool>());
-  py::class_<TaperedLikelihood, Likelihood>(m, "TaperedLikelihood")
+  py::class_<ExactLikelihood, GaussianLikelihood>(m, "ExactLikelihood")
+      .def(py::init<Points, bool>());
+  py::class_<TaperedLikelihood, GaussianLikelihood>(m, "TaperedLikelihood")
       .def(
           py::init([](const Points& points, Links& links, const Correlation& taper, bool unbiased) {
             return released([&](const Execution& e) {
@@ -22,7 +23,7 @@ void bind_dense(py::module_& m) {
           }))
       .def_property_readonly("links", &TaperedLikelihood::links)
       .def_property_readonly("factor_size", &TaperedLikelihood::factor_size)
-      .def("score_forms", [](const TaperedLikelihood& self, const Covariance& covariance) {
+      .def("score_forms", [](const TaperedLikelihood& self, const CovarianceFunction& covariance) {
         return released([&](const Execution& e) { return self.score_forms(covariance, e); });
       });
 

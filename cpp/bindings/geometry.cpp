@@ -5,6 +5,25 @@
 
 namespace blocklik::bindings {
 
+namespace {
+
+template <class T>
+const T* mark(const std::optional<Array<T>>& given, const Points& points) {
+  require(!given || given->size() == points.size(), "give a mark for each site");
+  return given ? given->data() : nullptr;
+}
+
+template <class T>
+auto mark_reader(const T* Marks::* which) {
+  return [which](const py::object& self) -> py::object {
+    const auto& points = self.cast<const Points&>();
+    const T* data = points.marks().*which;
+    return data ? py::object(view(data, {points.size()}, self)) : py::none();
+  };
+}
+
+}  // namespace
+
 void bind_geometry(py::module_& m) {
   py::class_<Points>(m, "Points")
       .def(py::init([](const Array<double>& coords, const std::optional<Array<double>>& time,
@@ -27,6 +46,18 @@ void bind_geometry(py::module_& m) {
                                const auto& points = self.cast<const Points&>();
                                return view(points[0], {points.size(), points.width()}, self);
                              })
+      .def_property_readonly("variable", mark_reader(&Marks::variable))
+      .def_property_readonly("replicate", mark_reader(&Marks::replicate))
+      .def_property_readonly("error_variance", mark_reader(&Marks::error_variance))
+      .def(
+          "marked",
+          [](const Points& self, const std::optional<Array<Index>>& variable,
+             const std::optional<Array<Index>>& replicate,
+             const std::optional<Array<double>>& errors) {
+            return self.marked({mark(variable, self), mark(replicate, self), mark(errors, self)});
+          },
+          py::arg("variable") = py::none(), py::arg("replicate") = py::none(),
+          py::arg("error_variance") = py::none())
       .def("rescaled", &Points::rescaled)
       .def("take", [](const Points& points, const Array<Index>& sites) {
         detail::check_sites(sites.data(), sites.size(), points.size());

@@ -5,7 +5,7 @@
 namespace blocklik::bindings {
 namespace {
 
-void check_small(const Points& points, const Terms& terms, const Covariance& covariance) {
+void check_small(const Points& points, const Terms& terms, const CovarianceFunction& covariance) {
   detail::check_covariance(points, covariance);
   detail::check_terms(terms, points.size());
 }
@@ -41,7 +41,7 @@ detail::Forms forms_of(const Array<std::int64_t>& starts, const Array<Index>& co
 void bind_inference(py::module_& m) {
   m.attr("panel") = detail::kPanel;
   const auto bind_term_function = [&](const char* name, auto function) {
-    m.def(name, [=](const Points& points, const Terms& terms, const Covariance& covariance,
+    m.def(name, [=](const Points& points, const Terms& terms, const CovarianceFunction& covariance,
                     const Array<double>& residuals, const Array<double>& covariates) {
       check_small(points, terms, covariance);
       const Observations data = observations(points.size(), residuals, covariates);
@@ -52,30 +52,31 @@ void bind_inference(py::module_& m) {
   bind_term_function("sensitivity", &detail::sensitivity);
   bind_term_function("term_scores", &detail::term_scores);
 
-  m.def("score_forms", [](const Points& points, const std::vector<Terms>& design,
-                          const Covariance& covariance, const std::vector<int>& parameters) {
-    for (const Terms& terms : design) check_small(points, terms, covariance);
-    detail::check_sites(parameters, covariance.parameters());
-    auto parts = released([&](const Execution& e) {
-      return detail::score_forms(points, design, covariance, parameters, e);
-    });
-    return joined(std::move(parts), points.size(), py::ssize_t(parameters.size()) + 1);
-  });
+  m.def("score_forms",
+        [](const Points& points, const std::vector<Terms>& design,
+           const CovarianceFunction& covariance, const std::vector<int>& parameters) {
+          for (const Terms& terms : design) check_small(points, terms, covariance);
+          detail::check_sites(parameters, covariance.parameters());
+          auto parts = released([&](const Execution& e) {
+            return detail::score_forms(points, design, covariance, parameters, e);
+          });
+          return joined(std::move(parts), points.size(), py::ssize_t(parameters.size()) + 1);
+        });
   m.def("multiply_form", [](const Array<std::int64_t>& starts, const Array<Index>& columns,
                             const Array<double>& values, int which, Eigen::Ref<const RowMatrix> x) {
     require(which >= 0 && x.cols() % detail::kPanel == 0, "x must be a whole number of panels");
     const detail::Forms forms = forms_of(starts, columns, values, Index(x.rows()), which + 1);
     return released([&](const Execution& e) { return detail::multiply_form(forms, which, x, e); });
   });
-  m.def("exact_variability",
-        [](const Points& points, const Covariance& covariance, const Array<std::int64_t>& starts,
-           const Array<Index>& columns, const Array<double>& values, int count) {
-          detail::check_covariance(points, covariance);
-          const detail::Forms forms = forms_of(starts, columns, values, points.size(), count);
-          return released([&](const Execution& e) {
-            return detail::exact_variability(points, covariance, forms, e);
-          });
-        });
+  m.def("exact_variability", [](const Points& points, const CovarianceFunction& covariance,
+                                const Array<std::int64_t>& starts, const Array<Index>& columns,
+                                const Array<double>& values, int count) {
+    detail::check_covariance(points, covariance);
+    const detail::Forms forms = forms_of(starts, columns, values, points.size(), count);
+    return released([&](const Execution& e) {
+      return detail::exact_variability(points, covariance, forms, e);
+    });
+  });
 }
 
 }  // namespace blocklik::bindings

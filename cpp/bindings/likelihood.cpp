@@ -1,10 +1,11 @@
 // The constructors here empty the design that they are given, which may be gigabytes, not copy it.
 #include "blocklik/likelihood/bi_conditional.hpp"
 #include "blocklik/likelihood/pairwise.hpp"
-#include "blocklik/likelihood/variogram.hpp"
 #include "common.hpp"
 
 namespace blocklik::bindings {
+
+void bind_variogram(py::module_& m);
 
 void bind_likelihood(py::module_& m) {
   py::class_<Evaluation>(m, "Evaluation")
@@ -12,14 +13,26 @@ void bind_likelihood(py::module_& m) {
       .def_readonly("gradient", &Evaluation::gradient)
       .def_readonly("mean_score", &Evaluation::mean_score)
       .def_readonly("singular_sites", &Evaluation::singular_sites);
-  py::class_<Likelihood>(m, "Likelihood")
-      .def("evaluate", [](const Likelihood& self, const Covariance& covariance,
-                          const Array<double>& residuals, const Array<double>& covariates) {
-        const Observations data = observations(self.sites(), residuals, covariates);
-        return released([&](const Execution& e) { return self.evaluate(covariance, data, e); });
-      });
+  py::class_<GaussianLikelihood>(m, "Likelihood")
+      .def(
+          "evaluate",
+          [](const GaussianLikelihood& self, const CovarianceFunction& covariance,
+             const Array<double>& residuals, const Array<double>& covariates) {
+            const Observations data = observations(self.sites(), residuals, covariates);
+            return released([&](const Execution& e) { return self.evaluate(covariance, data, e); });
+          })
+      .def(
+          "value",
+          [](const GaussianLikelihood& self, const CovarianceFunction& covariance,
+             const Array<double>& residuals, const std::optional<Array<double>>& given) {
+            const Array<double> covariates =
+                given ? *given : Array<double>(std::vector<py::ssize_t>{self.sites(), 0});
+            const Observations data = observations(self.sites(), residuals, covariates);
+            return released([&](const Execution& e) { return self.value(covariance, data, e); });
+          },
+          py::arg("covariance"), py::arg("residuals"), py::arg("covariates") = py::none());
 
-  py::class_<PairwiseLikelihood, Likelihood>(m, "PairwiseLikelihood")
+  py::class_<PairwiseLikelihood, GaussianLikelihood>(m, "PairwiseLikelihood")
       .def(py::init([](const Points& points, Links& links, const std::string& kind,
                        LagLayout layout, std::size_t cache_bytes) {
         const PairKind pair = kind == "conditional"  ? PairKind::conditional
@@ -31,7 +44,7 @@ void bind_likelihood(py::module_& m) {
       }))
       .def_property_readonly("links", &PairwiseLikelihood::links);
 
-  py::class_<BiConditionalLikelihood, Likelihood>(m, "BiConditionalLikelihood")
+  py::class_<BiConditionalLikelihood, GaussianLikelihood>(m, "BiConditionalLikelihood")
       .def(py::init([](const Points& points, const std::vector<Configuration*>& design,
                        LagLayout layout, std::size_t cache_bytes) {
         return released([&](const Execution& e) {
@@ -41,16 +54,7 @@ void bind_likelihood(py::module_& m) {
       .def("__len__", &BiConditionalLikelihood::configurations)
       .def("configuration", &BiConditionalLikelihood::configuration,
            py::return_value_policy::reference_internal);
-
-  m.def("variogram_sums",
-        [](const Points& points, const Array<double>& values, std::vector<double> distances,
-           std::vector<double> time_lags, std::vector<double> directions, double tolerance) {
-          require(values.size() == points.size(), "give a value for each site");
-          const VariogramBins bins{distances, time_lags, directions, tolerance};
-          return released(
-              [&](const Execution& e) { return variogram_sums(points, values.data(), bins, e); });
-        });
-  m.def("variogram_criterion", &variogram_criterion);
+  bind_variogram(m);
 }
 
 }  // namespace blocklik::bindings

@@ -7,7 +7,7 @@ namespace blocklik::bindings {
 void bind_prediction(py::module_& m) {
   m.def("conditionals",
         [](const Points& points, const Points& targets, Eigen::Ref<const NeighborTable> neighbors,
-           const Covariance& covariance) {
+           const CovarianceFunction& covariance) {
           Conditionals out = released([&](const Execution& e) {
             return conditionals(points, targets, neighbors, covariance, e);
           });
@@ -24,12 +24,12 @@ void bind_prediction(py::module_& m) {
            });
 
   py::class_<VecchiaFactor> factor(m, "VecchiaFactor");
-  factor.def(py::init(
-      [](const Points& points, const Points& search, const Covariance& covariance, int neighbors) {
-        return released([&](const Execution& e) {
-          return new VecchiaFactor(points, search, covariance, neighbors, e);
-        });
-      }));
+  factor.def(py::init([](const Points& points, const Points& search,
+                         const CovarianceFunction& covariance, int neighbors) {
+    return released([&](const Execution& e) {
+      return new VecchiaFactor(points, search, covariance, neighbors, e);
+    });
+  }));
   factor.def_property_readonly("neighbors", &VecchiaFactor::neighbors);
   factor.def_property_readonly(
       "weights", [](const VecchiaFactor& self) -> auto& { return self.steps().weights; });

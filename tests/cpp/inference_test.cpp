@@ -5,38 +5,53 @@
 
 #include "testing.hpp"
 
-TEST(for_a_full_likelihood_the_variability_is_the_sensitivity) {
-  const bl::Points points = random_points(19);
-  const std::vector<double> values = uniforms(19, 2);
-  const std::vector<bl::Terms> design = bl::vecchia_terms(points, {18});
-  const bl::Covariance covariance = exponential();
-  const auto rows = bl::detail::score_forms(points, design, covariance, {0, 1, 2}, {}).at(0);
-  const bl::detail::Forms forms{rows.starts.data(), rows.columns.data(), rows.values.data(), 4, 3};
-  const Eigen::MatrixXd j = bl::detail::exact_variability(points, covariance, forms, {});
-  const Eigen::MatrixXd h = bl::detail::sensitivity(points, design[0], covariance, {nullptr}, {});
-  for (int k = 0; k < 9; ++k) CHECK(close(j(k / 3, k % 3), h(k / 3, k % 3)));
+namespace {
 
-  const bl::RowMatrix ones = bl::RowMatrix::Ones(19, bl::detail::kPanel);
-  CHECK(close(bl::detail::multiply_form(forms, 3, ones, {}).col(5).sum(), h(3, 3)));
-  const auto scores = bl::detail::term_scores(points, design[0], covariance, {values.data()}, {});
-  CHECK(close(
-      scores(0, 2),
-      bl::detail::evaluate_small(points, design[0], covariance, {values.data()}, {}).gradient[2]));
+const bl::Points kCases[] = {random_points(19), with_marks(random_points(19), false),
+                             with_marks(random_points(19), true, true)};
+
+}  // namespace
+
+TEST(for_a_full_likelihood_the_variability_is_the_sensitivity) {
+  const std::vector<bl::Terms> design = bl::vecchia_terms(kCases[0], {18});
+  const std::vector<double> values = uniforms(19, 2);
+  for (const bl::Points& points : kCases) {
+    const bl::CovarianceFunction covariance = covariance_for(points);
+    const auto rows = bl::detail::score_forms(points, design, covariance, {0, 1, 2}, {}).at(0);
+    const bl::detail::Forms forms{rows.starts.data(), rows.columns.data(), rows.values.data(), 4,
+                                  3};
+    const Eigen::MatrixXd j = bl::detail::exact_variability(points, covariance, forms, {});
+    const Eigen::MatrixXd h = bl::detail::sensitivity(points, design[0], covariance, {nullptr}, {});
+    for (int k = 0; k < 9; ++k) CHECK(close(j(k / 3, k % 3), h(k / 3, k % 3)));
+
+    const int mean = covariance.parameters();
+    const bl::RowMatrix ones = bl::RowMatrix::Ones(19, bl::detail::kPanel);
+    CHECK(close(bl::detail::multiply_form(forms, 3, ones, {}).col(5).sum(), h(mean, mean)));
+    const auto scores = bl::detail::term_scores(points, design[0], covariance, {values.data()}, {});
+    const auto total =
+        bl::detail::evaluate_small(points, design[0], covariance, {values.data()}, {});
+    CHECK(close(scores(0, 2), total.gradient[2]));
+  }
 }
 
 TEST(a_vecchia_factor_with_every_neighbour_is_a_square_root) {
-  const bl::Points points = random_points(19);
-  const bl::VecchiaFactor factor(points, points, exponential(), 18);
-  const bl::RowMatrix identity = bl::RowMatrix::Identity(19, 19);
-  const bl::RowMatrix sigma = factor.color(factor.color_transposed(identity));
-  const bl::RowMatrix undone = factor.whiten_transposed(factor.whiten(sigma));
-  const Eigen::MatrixXd expected = dense_covariance(points);
-  const Eigen::MatrixXd product =
-      bl::covariance_product(points, exponential(), Eigen::MatrixXd::Identity(19, 19));
-  for (int i = 0; i < 19; ++i)
-    for (int j = 0; j < 19; ++j)
-      CHECK(close(sigma(i, j), expected(i, j)) && close(undone(i, j), i == j) &&
-            close(product(i, j), expected(i, j)));
+  for (const bl::Points& points : kCases) {
+    const bl::VecchiaFactor factor(points, kCases[0], covariance_for(points), 18);
+    const bl::RowMatrix identity = bl::RowMatrix::Identity(19, 19);
+    const bl::RowMatrix sigma = factor.color(factor.color_transposed(identity));
+    const bl::RowMatrix undone = factor.whiten_transposed(factor.whiten(sigma));
+    const Eigen::MatrixXd expected = dense_covariance(points);
+    const Eigen::MatrixXd product =
+        bl::covariance_product(points, covariance_for(points), Eigen::MatrixXd::Identity(19, 19));
+    for (int i = 0; i < 19; ++i) {
+      for (int j = 0; j < 19; ++j) {
+        const double row = unit_of(points, i), column = unit_of(points, j), unit = row * column;
+        CHECK(close(sigma(i, j) / unit, expected(i, j) / unit));
+        CHECK(close(product(i, j) / unit, expected(i, j) / unit));
+        CHECK(close(undone(i, j) * row / column, i == j));
+      }
+    }
+  }
 }
 
 TEST(the_tiled_cholesky_solves) {

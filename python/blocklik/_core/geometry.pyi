@@ -6,10 +6,19 @@ class Points:
     dimension: int
     has_time: bool
     rows: Floats
+    variable: Ints | None
+    replicate: Ints | None
+    error_variance: Floats | None
     def __init__(
         self, coords: Floats, time: Floats | None = None, metric: str = ..., radius: float = ...
     ) -> None: ...
     def __len__(self) -> int: ...
+    def marked(
+        self,
+        variable: Ints | None = None,
+        replicate: Ints | None = None,
+        error_variance: Floats | None = None,
+    ) -> Points: ...
     def rescaled(self, space_factor: float, time_factor: float, /) -> Points: ...
     def take(self, sites: ArrayLike, /) -> Points: ...
 

@@ -1,7 +1,7 @@
 from collections.abc import Sequence
 
 from .._support.types import Floats
-from .covariance import Correlation, Covariance, LagLayout
+from .covariance import Correlation, CovarianceFunction, LagLayout
 from .design import Configuration, Links, Terms
 from .geometry import Points
 
@@ -15,7 +15,10 @@ class Evaluation:
 
 class Likelihood:
     def evaluate(
-        self, covariance: Covariance, residuals: Floats, covariates: Floats, /
+        self, covariance: CovarianceFunction, residuals: Floats, covariates: Floats, /
+    ) -> Evaluation: ...
+    def value(
+        self, covariance: CovarianceFunction, residuals: Floats, covariates: Floats | None = None
     ) -> Evaluation: ...
 
 class PairwiseLikelihood(Likelihood):
@@ -44,7 +47,7 @@ class TaperedLikelihood(Likelihood):
     def __init__(
         self, points: Points, links: Links, taper: Correlation, unbiased: bool, /
     ) -> None: ...
-    def score_forms(self, covariance: Covariance, /) -> Floats: ...
+    def score_forms(self, covariance: CovarianceFunction, /) -> Floats: ...
 
 def variogram_sums(
     points: Points,
@@ -56,7 +59,7 @@ def variogram_sums(
     /,
 ) -> Floats: ...
 def variogram_criterion(
-    lags: Floats, semivariance: Floats, pairs: Floats, covariance: Covariance, /
+    lags: Floats, semivariance: Floats, pairs: Floats, covariance: CovarianceFunction, /
 ) -> Evaluation: ...
 def cholesky(matrix: Floats, /) -> int: ...
 def solve(factor: Floats, b: Floats, half: bool, /) -> None: ...

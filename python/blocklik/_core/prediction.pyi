@@ -1,9 +1,9 @@
 from .._support.types import Floats, Ints
-from .covariance import Covariance
+from .covariance import CovarianceFunction
 from .geometry import Points
 
 def conditionals(
-    points: Points, targets: Points, neighbors: Ints, covariance: Covariance, /
+    points: Points, targets: Points, neighbors: Ints, covariance: CovarianceFunction, /
 ) -> tuple[Floats, Floats]: ...
 
 class SurroundingNeighbors:
@@ -15,7 +15,7 @@ class VecchiaFactor:
     weights: Floats
     variance: Floats
     def __init__(
-        self, points: Points, search: Points, covariance: Covariance, neighbors: int, /
+        self, points: Points, search: Points, covariance: CovarianceFunction, neighbors: int, /
     ) -> None: ...
     def color(self, x: Floats, /) -> Floats: ...
     def color_transposed(self, x: Floats, /) -> Floats: ...

@@ -1,35 +1,22 @@
-// What the kernels need from a model.
+// A correlation, and the plain covariance that is made of one.
 #pragma once
 
 #include <memory>
 #include <stdexcept>
 #include <utility>
 
-#include "blocklik/geometry/lags.hpp"
+#include "blocklik/covariance/lag_function.hpp"
 
 namespace blocklik {
 
-/// A correlation function at given parameter values. Kernels call it once for a whole run of lags,
-/// so the virtual call costs nothing and no kernel is compiled once per model.
-class Correlation {
+/// A correlation function at given parameter values. Its outputs are the correlation, then its
+/// derivative in each parameter.
+class Correlation : public LagFunction {
  public:
-  virtual ~Correlation() = default;
-
-  LagLayout layout() const { return layout_; }
-  int parameters() const { return parameters_; }
-  /// The lanes that `evaluate` writes for each lag.
-  int outputs() const { return 1 + parameters_; }
-
-  /// `lags` is (count, layout().components()).
-  /// `out` is (count, outputs()): the correlation, then its derivative in each parameter.
-  virtual void evaluate(const Lane* lags, std::size_t count, Lane* out) const = 0;
+  int parameters() const { return outputs() - 1; }
 
  protected:
-  Correlation(LagLayout layout, int parameters) : layout_(layout), parameters_(parameters) {}
-
- private:
-  LagLayout layout_;
-  int parameters_;
+  Correlation(LagLayout layout, int parameters) : LagFunction(layout, 1 + parameters) {}
 };
 
 /// variance * correlation(lag), plus the nugget once for each observation.
@@ -47,13 +34,6 @@ namespace detail {
 inline double positive(double value, const char* message) {
   if (!(value > 0)) throw std::invalid_argument(message);
   return value;
-}
-
-inline void check_covariance(const Points& points, const Covariance& covariance) {
-  if (!covariance.correlation) throw std::invalid_argument("the covariance has no correlation");
-  if (!(covariance.nugget >= 0 && covariance.variance >= 0 && covariance.sill() > 0))
-    throw std::invalid_argument("the nugget and variance must not be negative, nor both zero");
-  check_layout(points, covariance.correlation->layout());
 }
 
 }  // namespace detail

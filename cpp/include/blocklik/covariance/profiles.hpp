@@ -17,6 +17,16 @@ class Profile {
   /// Reads lags[i * lag_stride]; writes f, df/dscale and df/dshape from out[i * out_stride] on.
   virtual void evaluate(const Lane* lags, std::size_t lag_stride, std::size_t count, double scale,
                         Lane* out, std::size_t out_stride) const = 0;
+
+  /// Writes f alone, to out[i]; `out` may be `lags`. Override it where that saves work.
+  virtual void evaluate_values(const Lane* lags, std::size_t lag_stride, std::size_t count,
+                               double scale, Lane* out) const {
+    const std::size_t width = 2 + shapes();
+    detail::in_runs(count, width, [&](std::size_t first, std::size_t run, Lane* all) {
+      evaluate(lags + first * lag_stride, lag_stride, run, scale, all, width);
+      for (std::size_t i = 0; i < run; ++i) out[first + i] = all[i * width];
+    });
+  }
 };
 
 namespace detail {
@@ -42,6 +52,20 @@ class FormulaProfile final : public Profile {
     for (std::size_t i = 0; i < count; ++i, out += out_stride) {
       formula_(lags[i * lag_stride].abs() * rate, out);
       out[1] *= rate;
+    }
+  }
+
+  BLOCKLIK_DETAIL_FLATTEN void evaluate_values(const Lane* lags, std::size_t lag_stride,
+                                               std::size_t count, double scale,
+                                               Lane* out) const override {
+    constexpr int kMostShapes = 8;
+    if (formula_.shapes > kMostShapes)
+      return Profile::evaluate_values(lags, lag_stride, count, scale, out);
+    const double rate = 1 / scale;
+    for (std::size_t i = 0; i < count; ++i) {
+      Lane all[2 + kMostShapes];  // The compiler drops the work for those that are not read.
+      formula_(lags[i * lag_stride].abs() * rate, all);
+      out[i] = all[0];
     }
   }
 

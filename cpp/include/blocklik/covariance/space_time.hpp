@@ -17,11 +17,12 @@ class Product final : public Correlation {
  public:
   Product(std::shared_ptr<const Correlation> space, std::shared_ptr<const Profile> time,
           double time_scale)
-      : Correlation({space->layout().directional, true}, space->parameters() + 1 + time->shapes()),
+      : Correlation({space->layout().directional, true, space->layout().vertical},
+                    space->parameters() + 1 + time->shapes()),
         space_(std::move(space)),
         time_(std::move(time)),
         time_scale_(detail::positive(time_scale, "the time scale must be positive")) {
-    if (space_->layout().temporal || space_->outputs() > kMaxOutputs)
+    if (space_->layout().temporal || space_->layout().variables || space_->outputs() > kMaxOutputs)
       throw std::invalid_argument("Product: the first factor must be a spatial correlation");
   }
 
@@ -29,7 +30,7 @@ class Product final : public Correlation {
     const int components = layout().components(), stride = outputs(), own = space_->outputs();
     // The temporal factor lands so that its derivatives are in their final slots.
     time_->evaluate(lags + components - 1, components, count, time_scale_, out + own - 1, stride);
-    Lane space_lags[kRun * 2], space[kRun * kMaxOutputs];
+    Lane space_lags[kRun * 3], space[kRun * kMaxOutputs];
     for (std::size_t begin = 0; begin < count; begin += kRun) {
       const std::size_t run = std::min(kRun, count - begin);
       for (std::size_t i = 0; i < run; ++i)
@@ -46,7 +47,7 @@ class Product final : public Correlation {
 
  private:
   static constexpr std::size_t kRun = 16;
-  static constexpr int kMaxOutputs = 12;
+  static constexpr int kMaxOutputs = 16;
 
   std::shared_ptr<const Correlation> space_;
   std::shared_ptr<const Profile> time_;

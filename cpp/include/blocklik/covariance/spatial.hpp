@@ -5,7 +5,7 @@
 #include <memory>
 #include <utility>
 
-#include "blocklik/covariance/correlation.hpp"
+#include "blocklik/covariance/function.hpp"
 #include "blocklik/covariance/profiles.hpp"
 
 namespace blocklik {
@@ -20,6 +20,9 @@ class Isotropic final : public Correlation {
 
   void evaluate(const Lane* lags, std::size_t count, Lane* out) const override {
     profile_->evaluate(lags, 1, count, scale_, out, outputs());
+  }
+  void evaluate_values(const Lane* lags, std::size_t count, Lane* out) const override {
+    profile_->evaluate_values(lags, 1, count, scale_, out);
   }
 
  private:
@@ -54,6 +57,15 @@ class Anisotropic final : public Correlation {
       out[stride - 2] = pull * along * across * ((1 / ratio_ - ratio_) * kRadians);
       out[stride - 1] = pull * across.square() * (1 / ratio_);
     }
+  }
+
+  BLOCKLIK_DETAIL_FLATTEN void evaluate_values(const Lane* lags, std::size_t count,
+                                               Lane* out) const override {
+    for (std::size_t i = 0; i < count; ++i) {
+      const auto [along, across] = rotate(lags + 2 * i);
+      out[i] = (along.square() + across.square()).sqrt();
+    }
+    profile_->evaluate_values(out, 1, count, scale_, out);
   }
 
  private:

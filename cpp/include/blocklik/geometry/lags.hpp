@@ -8,15 +8,19 @@
 
 namespace blocklik {
 
-/// What a model must know of a lag: the distance h or the plane vector (dx, dy), then perhaps the
-/// signed time lag u.
+/// What a model must know of a lag. Its components are the distance h, or the vector (dx, dy) or
+/// (dx, dy, dz); then perhaps the signed time lag u; then perhaps the variables at its two ends.
 struct LagLayout {
   bool directional = false;
   bool temporal = false;
+  bool vertical = false;  ///< With `directional`: the vector has three components.
+  bool variables = false;
 
-  int components() const { return 1 + directional + temporal; }
+  int spatial_components() const { return 1 + directional + vertical; }
+  int components() const { return spatial_components() + temporal + 2 * variables; }
   bool operator==(LagLayout other) const {
-    return directional == other.directional && temporal == other.temporal;
+    return directional == other.directional && temporal == other.temporal &&
+           vertical == other.vertical && variables == other.variables;
   }
 };
 
@@ -25,20 +29,37 @@ namespace detail {
 inline void check_layout(const Points& points, LagLayout layout) {
   if (layout.temporal && !points.has_time())
     throw std::invalid_argument("a space-time model needs sites with times");
-  if (layout.directional && (points.dimension() != 2 || points.metric() != Metric::euclidean))
-    throw std::invalid_argument("anisotropy and velocity need sites on the plane");
+  if (layout.vertical && !layout.directional)
+    throw std::invalid_argument("only a directional lag has a vertical component");
+  const bool flat = points.metric() == Metric::euclidean;
+  if (layout.directional && !(flat && points.dimension() == layout.spatial_components()))
+    throw std::invalid_argument(
+        layout.vertical ? "anisotropy in 3-D needs sites with three Euclidean coordinates"
+                        : "anisotropy and velocity need sites on the plane");
+  if (layout.variables && !points.marks().variable)
+    throw std::invalid_argument("a model of several variables needs sites marked with theirs");
 }
 
-/// One site in each lane.
+/// One site in each lane. A mark that the sites do not have is 0.
 struct LanePoint {
   Lane column[Points::kMaxWidth];
+  Lane variable = 0, replicate = 0;
 
   LanePoint() = default;
   LanePoint(const Points& points, const LaneIndex& sites) {
     gather4(points[0], sites.data(), points.width(), column);
+    if (const Index* marks = points.marks().variable) variable = labels(marks, sites);
+    if (const Index* marks = points.marks().replicate) replicate = labels(marks, sites);
   }
   LanePoint(const Points& points, Index site) {
     for (int c = 0; c < Points::kMaxWidth; ++c) column[c] = points[site][c];
+    if (const Index* marks = points.marks().variable) variable = marks[site];
+    if (const Index* marks = points.marks().replicate) replicate = marks[site];
+  }
+
+ private:
+  BLOCKLIK_DETAIL_OUTLINE static Lane labels(const Index* marks, const LaneIndex& sites) {
+    return gather(marks, sites);
   }
 };
 
@@ -64,14 +85,17 @@ inline void write_lag(const Points& points, LagLayout layout, const LanePoint& a
   if (layout.directional) {
     out[0] = step(0);
     out[1] = step(1);
+    if (layout.vertical) out[2] = step(2);
   } else {
     Lane squared = step(0).square();
     if (points.dimension() > 1) squared += step(1).square();
-    if (points.dimension() > 2) squared += step(2).square();
+    for (int c = 2; c < points.dimension(); ++c) squared += step(c).square();
     out[0] = squared.sqrt();
     if (points.metric() == Metric::great_circle) out[0] = arc_length(out[0], points.radius());
   }
-  if (layout.temporal) out[1 + layout.directional] = step(points.dimension());
+  out += layout.spatial_components();
+  if (layout.temporal) *out++ = step(points.dimension());
+  if (layout.variables) out[0] = a.variable, out[1] = b.variable;
 }
 
 }  // namespace detail

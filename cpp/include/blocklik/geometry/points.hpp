@@ -1,11 +1,13 @@
 // Sites, embedded so that near in the metric is near in Euclidean distance.
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <cmath>
 #include <limits>
 #include <memory>
 #include <stdexcept>
+#include <type_traits>
 #include <vector>
 
 #include "blocklik/support/gather.hpp"
@@ -13,6 +15,13 @@
 namespace blocklik {
 
 enum class Metric { euclidean, chordal, great_circle };
+
+/// What may be known of each observation besides its place. Each is (sites) or null.
+struct Marks {
+  const Index* variable = nullptr;         ///< counted from 0
+  const Index* replicate = nullptr;        ///< Different replicates are independent.
+  const double* error_variance = nullptr;  ///< adds to the observation's variance
+};
 
 /// An immutable set of sites; copies share their storage.
 /// A row holds the Cartesian coordinates (three on the sphere), then the time if there is one.
@@ -58,6 +67,26 @@ class Points {
   double radius() const { return radius_; }
   const double* operator[](Index site) const { return rows_.get() + std::size_t(site) * width_; }
 
+  Marks marks() const { return {variable_.get(), replicate_.get(), error_variance_.get()}; }
+  /// A bound on the variables: one more than the greatest that was given to `marked`.
+  int variables() const { return variables_; }
+
+  /// The same sites with a copy of these marks, in place of any that they had.
+  Points marked(const Marks& marks) const {
+    Points out = *this;
+    out.variables_ = 1;
+    for (Index i = 0; i < size_ && marks.variable; ++i) {
+      if (marks.variable[i] < 0 || marks.variable[i] == std::numeric_limits<Index>::max())
+        throw std::invalid_argument("Points: variables are counted from 0");
+      out.variables_ = std::max(out.variables_, marks.variable[i] + 1);
+    }
+    for (Index i = 0; i < size_ && marks.error_variance; ++i)
+      if (!(marks.error_variance[i] >= 0 && std::isfinite(marks.error_variance[i])))
+        throw std::invalid_argument("Points: an error variance is negative or not finite");
+    out.copy_marks(marks, nullptr, 0);
+    return out;
+  }
+
   /// The sites with the given positions, in that order. The positions lie `stride` apart.
   Points take(const Index* sites, std::size_t count, std::size_t stride = 1) const {
     Points out = *this;
@@ -66,6 +95,7 @@ class Points {
       for (int c = 0; c < kMaxWidth; ++c)  // A fixed bound keeps this from calling memmove.
         if (c < width_) row[c] = source[c];
     });
+    out.copy_marks(marks(), sites, stride);
     return out;
   }
   Points take(const std::vector<Index>& sites) const { return take(sites.data(), sites.size()); }
@@ -93,8 +123,25 @@ class Points {
     size_ = static_cast<Index>(count);
   }
 
-  std::shared_ptr<const double[]> rows_;
+  /// Without `sites`, each site takes the mark in its own position.
+  BLOCKLIK_DETAIL_OUTLINE void copy_marks(const Marks& from, const Index* sites,
+                                          std::size_t stride) {
+    const auto copy = [&](const auto* mark) {
+      using Mark = std::decay_t<decltype(*mark)>;
+      std::shared_ptr<Mark[]> out;
+      if (mark) out.reset(new Mark[size_]);
+      for (Index i = 0; i < size_ && mark; ++i) out[i] = mark[sites ? sites[i * stride] : i];
+      return out;
+    };
+    variable_ = copy(from.variable);
+    replicate_ = copy(from.replicate);
+    error_variance_ = copy(from.error_variance);
+  }
+
+  std::shared_ptr<const double[]> rows_, error_variance_;
+  std::shared_ptr<const Index[]> variable_, replicate_;
   Index size_ = 0;
+  int variables_ = 1;
   int dimension_, width_;
   Metric metric_;
   double radius_;

@@ -52,9 +52,9 @@ inline FormRows form_pattern(const std::vector<Terms>& design, Index begin, Inde
 }
 
 /// Adds the terms' forms to `rows`, which start at row `begin`.
-inline void add_forms(const Points& points, const Terms& terms, const Covariance& covariance,
-                      const std::vector<int>& parameters, Index begin, FormRows& rows,
-                      const Execution& exec) {
+inline void add_forms(const Points& points, const Terms& terms,
+                      const CovarianceFunction& covariance, const std::vector<int>& parameters,
+                      Index begin, FormRows& rows, const Execution& exec) {
   const int size = terms.size, matrices = int(parameters.size()) + 1;
   const Index end = begin + Index(rows.starts.size()) - 1;
   TermBatch batch(points, covariance, size, terms.difference);
@@ -81,7 +81,7 @@ inline void add_forms(const Points& points, const Terms& terms, const Covariance
     }
     for (std::size_t t = first; t < std::min(first + kLanes, terms.count()); ++t) {
       const Index* sites = &terms.sites[t * size];
-      const double weight = terms.weights[t] / covariance.sill();
+      const double weight = terms.weights[t];
       std::sort(by_site.begin(), by_site.end(), [&](int a, int b) { return sites[a] < sites[b]; });
       for (int i = 0; i < size; ++i) {
         if (sites[i] < begin || sites[i] >= end) continue;
@@ -100,7 +100,7 @@ inline void add_forms(const Points& points, const Terms& terms, const Covariance
 /// with which the mean's score is X' Q r. A task owns a range of rows and redoes the terms on its
 /// border.
 inline std::vector<FormRows> score_forms(const Points& points, const std::vector<Terms>& design,
-                                         const Covariance& covariance,
+                                         const CovarianceFunction& covariance,
                                          const std::vector<int>& parameters,
                                          const Execution& exec) {
   const std::size_t n = points.size();

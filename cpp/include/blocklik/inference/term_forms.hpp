@@ -17,47 +17,42 @@ inline void require_regular(const std::vector<Index>& singular) {
 /// b_p'd_q.
 class ResponseForms {
  public:
-  ResponseForms(const Covariance& covariance, int size)
+  ResponseForms(const CovarianceFunction& covariance, int size)
       : u(size),
-        covariance_(covariance),
+        parameters_(covariance.parameters()),
         size_(size),
         d_(size * covariance.parameters()),
         b_(size * covariance.parameters()) {}
 
-  /// All vectors are at unit sill, with entries 0 .. r.
+  /// All vectors are on the data's own scale, with entries 0 .. r.
   std::vector<Lane> u;
   const Lane* d(int p) const { return &d_[p * size_]; }
   const Lane* b(int p) const { return &b_[p * size_]; }
 
   BLOCKLIK_DETAIL_FLATTEN void compute(const TermBatch& batch, int r) {
     batch.contrast(r, u.data());
-    for (int p = 0; p < covariance_.parameters(); ++p) {
+    for (int p = 0; p < parameters_; ++p) {
       Lane *d = &d_[p * size_], *b = &b_[p * size_];
-      for (int i = 0; i <= r; ++i) {
-        d[i] = p < 2 ? u[i] : Lane(0);
-        for (int j = 0; j < i && p > 0; ++j) {
-          const Lane slope = batch.outputs(i, j)[p - 1];
-          d[i] += slope * u[j];
-          d[j] += slope * u[i];
-        }
-      }
-      for (int i = 0; i <= r; ++i) d[i] *= (p < 2 ? 1 : covariance_.variance) / covariance_.sill();
+      batch.times_slope(p, r, u.data(), d);
       batch.regress(r, d, b);
       const Lane half = 0.5 * TermBatch::dot(u.data(), d, r + 1);
-      for (int i = 0; i <= r; ++i) b[i] += half * u[i];
+      for (int i = 0; i <= r; ++i) {
+        b[i] = (b[i] + half * u[i]) * batch.inverse_deviation(i);
+        d[i] *= batch.deviation(i);
+      }
     }
+    for (int i = 0; i <= r; ++i) u[i] *= batch.inverse_deviation(i);
   }
 
  private:
-  const Covariance& covariance_;
-  int size_;
+  int parameters_, size_;
   std::vector<Lane> d_, b_;
 };
 
 /// The expected negative Hessian of the terms, in the covariance parameters and then the mean's
 /// coefficients. Only the covariates of `data` are read.
 inline Eigen::MatrixXd sensitivity(const Points& points, const Terms& terms,
-                                   const Covariance& covariance, const Observations& data,
+                                   const CovarianceFunction& covariance, const Observations& data,
                                    const Execution& exec) {
   const int parameters = covariance.parameters(), q = data.covariate_count;
   const int all = parameters + 1 + q;
@@ -83,8 +78,7 @@ inline Eigen::MatrixXd sensitivity(const Points& points, const Terms& terms,
           }
           for (int a = 0; a <= q; ++a)
             for (int b = 0; b <= a; ++b)
-              sums[(parameters + a) * all + parameters + b] +=
-                  weight * x[a] * x[b] * (1 / covariance.sill());
+              sums[(parameters + a) * all + parameters + b] += weight * x[a] * x[b];
         }
       }
       Eigen::MatrixXd part = zero;
@@ -96,14 +90,15 @@ inline Eigen::MatrixXd sensitivity(const Points& points, const Terms& terms,
 }
 
 /// Each term's own weighted score: a row for each term, and columns as in `sensitivity`.
-inline RowMatrix term_scores(const Points& points, const Terms& terms, const Covariance& covariance,
-                             const Observations& data, const Execution& exec) {
+inline RowMatrix term_scores(const Points& points, const Terms& terms,
+                             const CovarianceFunction& covariance, const Observations& data,
+                             const Execution& exec) {
   RowMatrix scores(terms.count(), covariance.parameters() + 1 + data.covariate_count);
   parallel_ranges(exec, term_tasks(terms.count(), terms.size),
                   [&](std::size_t begin, std::size_t end) {
-                    SmallTermKernel kernel(points, terms, covariance);
+                    SmallTermKernel kernel(points, terms, covariance, data);
                     for (std::size_t first = begin; first < end; first += kLanes) {
-                      LaneSums sums(covariance, data);
+                      LaneSums sums(covariance, data, covariance.varies(points));
                       require_regular(kernel.add(first, sums));
                       const std::size_t used = std::min<std::size_t>(kLanes, end - first);
                       for (int p = 0; p < scores.cols(); ++p) {

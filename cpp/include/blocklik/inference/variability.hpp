@@ -60,17 +60,16 @@ class FormTile {
 
   /// The tile (A_m Sigma)[these rows, other's rows] of each matrix m, side by side.
   RowMatrix times_covariance(const FormTile& other, const Points& points,
-                             const Covariance& covariance) const {
+                             const CovarianceFunction& covariance) const {
     const Eigen::Index width = ceil_div(other.size(), kPanel) * kPanel;
     RowMatrix sigma = RowMatrix::Zero(reached_.size(), width), out(size(), forms_.count * width);
-    CorrelationColumn column(points, consecutive(other.begin_, other.end_),
-                             *covariance.correlation);
+    CovarianceColumn column(points, consecutive(other.begin_, other.end_), covariance);
     for (std::size_t k = 0; k < reached_.size(); ++k) {
       const Index site = reached_[k];
       column.evaluate(points, site);
-      column.write(0, covariance.variance, &sigma(k, 0));
+      column.write(covariance.entry(), &sigma(k, 0));
       if (site >= other.begin_ && site < other.end_)
-        sigma(k, site - other.begin_) = covariance.sill();
+        sigma(k, site - other.begin_) = covariance.variance(points, site);
     }
     const std::int64_t offset = forms_.starts[begin_];
     for (Eigen::Index c = 0; c < width; c += kPanel)
@@ -90,7 +89,7 @@ class FormTile {
 };
 
 /// J_pq = tr(A_p Sigma A_q Sigma) / 2, a pair of tiles at a time, in O(sites * entries) time.
-inline Eigen::MatrixXd exact_variability(const Points& points, const Covariance& covariance,
+inline Eigen::MatrixXd exact_variability(const Points& points, const CovarianceFunction& covariance,
                                          const Forms& forms, const Execution& exec) {
   const Chunks ranges{std::size_t(points.size()), 128};
   std::vector<FormTile> tiles;

@@ -27,8 +27,8 @@ inline std::vector<float> net_weights(const Points& points, const Configuration&
 
 /// The likelihood of one configuration, in two passes.
 ///
-/// The first leaves a record for each block: its two residuals and its Correlation outputs. The
-/// second adds log f(A | B) for each link, which then needs only the four correlations across.
+/// The first leaves a BlockRecord for each block. The second adds log f(A | B) for each link, which
+/// then needs only the four entries across.
 /// The reverse direction is free: log f(B | A) = log f(A | B) + log f(B) - log f(A), and the first
 /// pass adds those marginal densities once for each block, with their net weight.
 class ConfigurationLikelihood {
@@ -46,35 +46,36 @@ class ConfigurationLikelihood {
   std::size_t blocks() const { return configuration_.blocks.size() / 2; }
   const Links& links() const { return configuration_.links; }
 
-  /// Records are whole multiples of what gather4 reads.
-  static std::size_t record_width(const Correlation& correlation) {
-    return 4 * ceil_div(2 + correlation.outputs(), 4);
+  static std::size_t record_width(const StandardSites& standard) {
+    const CovarianceFunction& covariance = standard.covariance;
+    return BlockRecord::width(covariance.entries().outputs(), standard.varies,
+                              covariance.variables() > 1);
   }
 
-  BLOCKLIK_DETAIL_FLATTEN Evaluation sum_blocks(const Covariance& covariance,
-                                                const Observations& data, std::size_t begin,
+  template <bool kVaries>
+  BLOCKLIK_DETAIL_FLATTEN Evaluation sum_blocks(const StandardSites& standard, std::size_t begin,
                                                 std::size_t end, double* records) const {
-    const Correlation& correlation = *covariance.correlation;
-    const std::size_t stride = correlation.outputs(), width = record_width(correlation);
-    LaneSums sums(covariance, data);
-    std::vector<Lane> scratch, outputs(kRunTerms / kLanes * stride), record(width, Lane(0));
+    const LagFunction& function = standard.covariance.entries();
+    const std::size_t stride = function.outputs(), width = record_width(standard);
+    LaneSums sums(standard);
+    std::vector<Lane> scratch, outputs(kRunTerms / kLanes * stride), record(width + 2, Lane(0));
     for (std::size_t run = begin; run < end; run += kRunTerms) {
       const std::size_t stop = std::min(end, run + kRunTerms);
-      correlation.evaluate(inner_lags_.run(run, stop, scratch, InnerLags{*this}),
-                           ceil_div(stop - run, kLanes), outputs.data());
+      function.evaluate(inner_lags_.run(run, stop, scratch, InnerLags{*this}),
+                        ceil_div(stop - run, kLanes), outputs.data());
       const Lane* output = outputs.data();
       for (std::size_t b = run; b < stop; b += kLanes, output += stride) {
         const LaneIndex first = consecutive_sites(b, 0), second = consecutive_sites(b, 1);
         inner_lags_.prefetch(b);
+        const StandardSite one = standard.at<kVaries>(first), two = standard.at<kVaries>(second);
         const Lane weight = load_weights(net_weight_.data(), b, blocks());
-        const Lane margin = add_pairs<PairKind::marginal>(first, second, weight, output, sums);
+        const Lane margin = add_pairs<PairKind::marginal, kVaries>(
+            one, two, weight, output, sums, [&](int k) { return k == 0 ? first : second; });
         if (!(margin > 0).all()) {
           const int lane = first_failed_lane(margin);
           return Evaluation::failure({first[lane], second[lane]});
         }
-        record[0] = sums.residuals(first);
-        record[1] = sums.residuals(second);
-        std::copy_n(output, stride, &record[2]);
+        BlockRecord::write<kVaries>(one, two, output, stride, record.data());
         for (std::size_t k = 0; k < width; k += 4)
           store4(&record[k], records + b * width + k, width);
       }
@@ -82,29 +83,29 @@ class ConfigurationLikelihood {
     return sums.total();
   }
 
-  /// `kWidth` is the record width if it is known to the compiler, else 0.
-  template <std::size_t kWidth>
-  BLOCKLIK_DETAIL_FLATTEN Evaluation sum_links(const Covariance& covariance,
-                                               const Observations& data, std::size_t begin,
+  /// `kOutputs` is the number of outputs, for one variable, if the compiler is to know it; else 0.
+  template <bool kVaries, std::size_t kOutputs>
+  BLOCKLIK_DETAIL_FLATTEN Evaluation sum_links(const StandardSites& standard, std::size_t begin,
                                                std::size_t end, const double* records) const {
-    const Correlation& correlation = *covariance.correlation;
-    const std::size_t stride = kWidth ? kWidth - 2 : correlation.outputs();
-    const std::size_t width = kWidth ? kWidth : record_width(correlation);
-    LaneSums sums(covariance, data);
+    const LagFunction& function = standard.covariance.entries();
+    const std::size_t stride = kOutputs ? kOutputs : function.outputs();
+    const std::size_t width =
+        kOutputs ? BlockRecord::width(kOutputs, kVaries, false) : record_width(standard);
+    LaneSums sums(standard);
     constexpr std::size_t kBatches = kRunTerms / kLanes;
-    std::vector<Lane> scratch, outputs(kBatches * 4 * stride), gathered(kBatches * 2 * width);
+    std::vector<Lane> scratch, outputs(kBatches * 4 * stride), gathered(kBatches * 2 * width + 2);
     BlockRegression regressions[kBatches];
     const auto entries = [&](std::size_t batch) {
       const Lane* a = &gathered[batch * 2 * width];
-      return LinkEntries{a, a + width, &outputs[batch * 4 * stride], stride};
+      return LinkEntries<kVaries>{a, a + width, &outputs[batch * 4 * stride], stride};
     };
     // A link is one long chain of dependent steps. Cut into three loops over the run, each is short
     // enough for the processor to overlap its batches.
     for (std::size_t run = begin; run < end; run += kRunTerms) {
       const std::size_t stop = std::min(end, run + kRunTerms),
                         batches = ceil_div(stop - run, kLanes);
-      correlation.evaluate(cross_lags_.run(run, stop, scratch, CrossLags{*this}), 4 * batches,
-                           outputs.data());
+      function.evaluate(cross_lags_.run(run, stop, scratch, CrossLags{*this}), 4 * batches,
+                        outputs.data());
       for (int side = 0; side < 2; ++side) {
         const Index* blocks = (side ? links().second : links().first).data() + run;
         Index padded[kRunTerms];
@@ -118,14 +119,14 @@ class ConfigurationLikelihood {
             gather4(records + c, blocks + i * kLanes, width, &gathered[(2 * i + side) * width + c]);
       }
       for (std::size_t i = 0, k = run; i < batches; ++i, k += kLanes) {
-        const Lane margin = regressions[i].compute(entries(i), sums.share);
+        const Lane margin = regressions[i].compute(entries(i), sums.units.share);
         if (!(margin > 0).all()) return failure(k + first_failed_lane(margin));
       }
       Lane determinants = 1;
       for (std::size_t i = 0, k = run; i < batches; ++i, k += kLanes) {
         cross_lags_.prefetch(k);
         const Lane weight = load_weights(links().weight.data(), k, links().size());
-        regressions[i].add_score(entries(i), weight, sums, [&](int site) {
+        regressions[i].template add_score<kOutputs>(entries(i), weight, sums, [&](int site) {
           return sites(linked(site < 2 ? links().first : links().second, k), site % 2);
         });
         const Lane det = regressions[i].determinant();
@@ -176,7 +177,7 @@ class ConfigurationLikelihood {
     }
   };
 
-  Evaluation failure(std::size_t link) const {
+  BLOCKLIK_DETAIL_OUTLINE Evaluation failure(std::size_t link) const {
     const Index* a = &configuration_.blocks[2 * links().first[link]];
     const Index* b = &configuration_.blocks[2 * links().second[link]];
     return Evaluation::failure({b[0], b[1], a[0], a[1]});
@@ -192,7 +193,7 @@ class ConfigurationLikelihood {
 }  // namespace detail
 
 /// The sum, over configurations and their links, of the log-density of one block given another.
-class BiConditionalLikelihood final : public Likelihood {
+class BiConditionalLikelihood final : public GaussianLikelihood {
  public:
   BiConditionalLikelihood(Points points, std::vector<Configuration> design, LagLayout layout = {},
                           const Execution& exec = {}, std::size_t cache_bytes = kLagCacheBytes)
@@ -210,13 +211,19 @@ class BiConditionalLikelihood final : public Likelihood {
   std::size_t configurations() const { return parts_.size(); }
   const Configuration& configuration(std::size_t c) const { return parts_.at(c).configuration(); }
 
-  Evaluation evaluate(const Covariance& covariance, const Observations& data,
-                      const Execution& exec = {}) const override {
+ private:
+  Evaluation compute(const CovarianceFunction& covariance, const Observations& data, bool,
+                     const Execution& exec) const override {
     using Part = detail::ConfigurationLikelihood;
     detail::check_covariance(points_, covariance);
-    detail::check_same_layout(layout_, *covariance.correlation);
-    const std::size_t width = Part::record_width(*covariance.correlation);
-    const auto sum_links = width == 4 ? &Part::sum_links<4> : &Part::sum_links<0>;
+    detail::check_same_layout(layout_, covariance);
+    const detail::StandardSites standard(points_, covariance, data, exec);
+    const std::size_t width = Part::record_width(standard);
+    const bool common = covariance.entries().outputs() == 2 && covariance.variables() == 1;
+    const auto sum_blocks = standard.varies ? &Part::sum_blocks<true> : &Part::sum_blocks<false>;
+    const auto sum_links = standard.varies
+                               ? (common ? &Part::sum_links<true, 2> : &Part::sum_links<true, 0>)
+                               : (common ? &Part::sum_links<false, 2> : &Part::sum_links<false, 0>);
     std::size_t most_blocks = 0;
     for (const Part& part : parts_) most_blocks = std::max(most_blocks, part.blocks());
     const std::unique_ptr<Lane[]> storage(
@@ -229,17 +236,16 @@ class BiConditionalLikelihood final : public Likelihood {
         const detail::Chunks tasks{total.ok() ? count : 0, detail::kTaskTerms};
         total = detail::ordered_sum(exec, tasks.count(), total, [&] {
           return [&](std::size_t t) {
-            return (part.*pass)(covariance, data, tasks.begin(t), tasks.end(t), records);
+            return (part.*pass)(standard, tasks.begin(t), tasks.end(t), records);
           };
         });
       };
-      add(part.blocks(), &Part::sum_blocks);
+      add(part.blocks(), sum_blocks);
       add(part.links().size(), sum_links);
     }
     return total;
   }
 
- private:
   Points points_;
   LagLayout layout_;
   std::vector<detail::ConfigurationLikelihood> parts_;

@@ -6,11 +6,49 @@
 
 namespace blocklik::detail {
 
-/// What is known of blocks A and B. A block's record is its two residuals, then its Correlation
-/// outputs. `cross` holds the outputs of (A1, B1), (A1, B2), (A2, B1) and (A2, B2), `stride` apart.
+/// What a block keeps for its links: its two residuals, its outputs at unit variances and, where
+/// the diagonal varies, the rest of its two StandardSites.
+struct BlockRecord {
+  enum Tail { kScales = 0, kLogVariances = 2, kVariables = 3 };
+
+  /// Records are whole multiples of what gather4 reads.
+  static constexpr std::size_t width(std::size_t outputs, bool varies, bool variables) {
+    return 4 * ceil_div(2 + outputs + (varies ? kVariables + 2 * variables : 0), 4);
+  }
+
+  /// `record` needs room for the variables, whether or not its width counts them.
+  template <bool kVaries>
+  static void write(const StandardSite& one, const StandardSite& two, const Lane* outputs,
+                    std::size_t count, Lane* record) {
+    record[0] = one.residual;
+    record[1] = two.residual;
+    for (std::size_t k = 0; k < count; ++k)
+      record[2 + k] = scaled<kVaries>(outputs[k], one.scale * two.scale);
+    if constexpr (kVaries) {
+      Lane* tail = record + 2 + count;
+      tail[kScales] = one.scale, tail[kScales + 1] = two.scale;
+      tail[kLogVariances] = one.log_variance + two.log_variance;
+      tail[kVariables] = one.variable, tail[kVariables + 1] = two.variable;
+    }
+  }
+};
+
+/// What is known of blocks A and B: their records, and in `cross` the outputs of (A1, B1),
+/// (A1, B2), (A2, B1) and (A2, B2), `stride` apart.
+template <bool kVaries>
 struct LinkEntries {
   const Lane *a, *b, *cross;
   std::size_t stride;
+
+  /// Of site k of A1, A2, B1 and B2, where the diagonal varies.
+  const Lane* tail(BlockRecord::Tail field, int k) const {
+    return (k < 2 ? a : b) + 2 + stride + field + k % 2;
+  }
+  Lane scale(int k) const { return kVaries ? *tail(BlockRecord::kScales, k) : Lane(1); }
+  /// x, scaled as cross entry k is.
+  Lane across(const Lane& x, int k) const {
+    return scaled<kVaries>(x, scale(k / 2) * scale(2 + k % 2));
+  }
 };
 
 /// With C the cross covariance, the regression of A on B is P = C B^-1, and what it leaves has the
@@ -18,10 +56,11 @@ struct LinkEntries {
 class BlockRegression {
  public:
   /// Returns a margin, which is not positive where W is singular.
-  Lane compute(const LinkEntries& link, double share) {
+  template <bool kVaries>
+  Lane compute(const LinkEntries<kVaries>& link, double share) {
+    const auto cross = [&](int k) { return link.across(share * link.cross[k * link.stride], k); };
     const Lane a = share * link.a[2], b = share * link.b[2];
-    const Lane c11 = share * link.cross[0], c12 = share * link.cross[link.stride];
-    const Lane c21 = share * link.cross[2 * link.stride], c22 = share * link.cross[3 * link.stride];
+    const Lane c11 = cross(0), c12 = cross(1), c21 = cross(2), c22 = cross(3);
 
     // P and W first carry a factor det B, so that one division serves both inverses.
     const Lane det_b = 1 - b.square();
@@ -40,8 +79,8 @@ class BlockRegression {
   const Lane& determinant() const { return determinant_; }
 
   /// Adds all of weight * log f(A | B) but its determinant. get_sites(k) gives A1, A2, B1 or B2.
-  template <class GetSites>
-  void add_score(const LinkEntries& link, const Lane& weight, LaneSums& sums,
+  template <std::size_t kOutputs, bool kVaries, class GetSites>
+  void add_score(const LinkEntries<kVaries>& link, const Lane& weight, LaneSums& sums,
                  GetSites get_sites) const {
     const Lane e1 = link.a[0] - p11_ * link.b[0] - p12_ * link.b[1];
     const Lane e2 = link.a[1] - p21_ * link.b[0] - p22_ * link.b[1];
@@ -61,10 +100,21 @@ class BlockRegression {
     const Lane back1 = -p11_ * x1 - p21_ * x2, back2 = -p12_ * x1 - p22_ * x2;
     const Lane in_b = back2 * gamma1_ - p11_ * g12 - p21_ * g22;
     const Lane* cross = link.cross;
-    sums.add_entries({in_b, g11, g12, g21, g22, m12},
-                     {link.b + 2, cross, cross + link.stride, cross + 2 * link.stride,
-                      cross + 3 * link.stride, link.a + 2});
-    sums.add_mean({x1, x2, back1, back2}, get_sites);
+    sums.add_entries<kOutputs>({in_b, link.across(g11, 0), link.across(g12, 1), link.across(g21, 2),
+                                link.across(g22, 3), m12},
+                               {link.b + 2, cross, cross + link.stride, cross + 2 * link.stride,
+                                cross + 3 * link.stride, link.a + 2});
+    const auto own = [&](const Lane& x, int k) { return scaled<kVaries>(x, link.scale(k)); };
+    sums.add_mean({own(x1, 0), own(x2, 1), own(back1, 2), own(back2, 3)}, get_sites);
+    if constexpr (kVaries) {
+      const Lane in_b1 = back1 * gamma1_ - p11_ * g11 - p21_ * g21;
+      const Lane in_b2 = back2 * gamma2_ - p12_ * g12 - p22_ * g22;
+      const auto twice = [&](const Lane& x, int k) { return own(own(x, k), k); };
+      const auto variable = [&](int k) { return link.tail(BlockRecord::kVariables, k); };
+      sums.add_diagonal({twice(m11, 0), twice(m22, 1), twice(in_b1, 2), twice(in_b2, 3)},
+                        {variable(0), variable(1), variable(2), variable(3)});
+      sums.log_det += weight * *link.tail(BlockRecord::kLogVariances, 0);
+    }
   }
 
  private:

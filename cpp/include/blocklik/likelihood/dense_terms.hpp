@@ -4,6 +4,7 @@
 #include <Eigen/Core>
 #include <cmath>
 #include <stdexcept>
+#include <utility>
 #include <vector>
 
 #include "blocklik/covariance/matrix.hpp"
@@ -22,7 +23,7 @@ struct DenseTerms {
 
 /// The gradient <V V' - copies Sigma^-1, dSigma> / 2. The inverse is never held: a task solves for
 /// one panel of its lower triangle, which needs only the trailing part of the factor.
-inline Eigen::VectorXd dense_gradient(const DenseTerms& terms, const Covariance& covariance,
+inline Eigen::VectorXd dense_gradient(const DenseTerms& terms, const CovarianceFunction& covariance,
                                       const Eigen::MatrixXd& factor, const Eigen::MatrixXd& v,
                                       const Execution& exec) {
   const std::size_t n = terms.pattern.size();
@@ -37,14 +38,19 @@ inline Eigen::VectorXd dense_gradient(const DenseTerms& terms, const Covariance&
       pull.noalias() += v.bottomRows(rows) * v.middleRows(top, width).transpose();
       pull.topRows(width) *= 0.5;  // Entries below this square also stand for their mirror images.
 
-      Eigen::VectorXd gradient = zero;
-      CorrelationColumn column(terms.pattern, consecutive(top, n), *covariance.correlation);
+      std::vector<double> by_output(covariance.entries().outputs());
+      std::vector<double> by_variable(covariance.variables());
+      CovarianceColumn column(terms.pattern, consecutive(top, n), covariance, true);
       for (std::size_t j = 0; j < width; ++j) {
-        column.evaluate(terms.pattern, Index(top + j));
-        gradient[0] += pull(j, j);
-        for (int p = 1; p < gradient.size(); ++p)
-          gradient[p] += (p > 1 ? covariance.variance : 1) * column.dot(p - 1, &pull(0, j));
+        const Index site = Index(top + j);
+        by_variable[covariance.variable(terms.pattern, site)] += std::exchange(pull(j, j), 0.0);
+        column.evaluate(terms.pattern, site);
+        for (std::size_t k = 0; k < by_output.size(); ++k)
+          by_output[k] += column.dot({int(k), 1}, &pull(0, j));
       }
+      Eigen::VectorXd gradient = zero;
+      for (int p = 0; p < gradient.size(); ++p)
+        gradient[p] = covariance.contract(p, by_output.data(), by_variable.data());
       return gradient;
     };
   });
@@ -72,8 +78,8 @@ inline void restrict_to_contrasts(const DenseTerms& terms, const Observations& d
 }
 
 inline Evaluation evaluate_dense(const DenseTerms& terms, double weight,
-                                 const Covariance& covariance, const Observations& data,
-                                 const Execution& exec) {
+                                 const CovarianceFunction& covariance, const Observations& data,
+                                 bool derivatives, const Execution& exec) {
   const std::size_t n = terms.pattern.size();
   Eigen::MatrixXd factor = lower_covariance(terms.pattern, covariance, exec);
   if (const Index row = cholesky(factor, exec); row != kNoSite)
@@ -90,6 +96,7 @@ inline Evaluation evaluate_dense(const DenseTerms& terms, double weight,
       for (Eigen::Index i = 0; i < group.size(); ++i) entries[i] = data.residuals[sites[i]];
       solve_lower(factor, group, exec);
       part.value = -0.5 * group.squaredNorm();
+      if (!derivatives) return part;
       solve_upper(factor, group, exec);
       part.mean_score[0] = group.sum();
       for (int k = 0, q = data.covariate_count; k < q; ++k)
@@ -101,7 +108,7 @@ inline Evaluation evaluate_dense(const DenseTerms& terms, double weight,
   const double half_log_det = factor.diagonal().array().log().sum();
   out.value -= double(terms.copies) * (half_log_det + 0.5 * double(n) * std::log(2 * kPi));
   if (terms.restricted) restrict_to_contrasts(terms, data, factor, v, out.value, exec);
-  out.gradient = weight * dense_gradient(terms, covariance, factor, v, exec);
+  if (derivatives) out.gradient = weight * dense_gradient(terms, covariance, factor, v, exec);
   out.value *= weight;
   out.mean_score *= weight;
   return out;

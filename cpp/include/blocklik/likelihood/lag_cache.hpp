@@ -6,7 +6,7 @@
 #include <stdexcept>
 #include <vector>
 
-#include "blocklik/covariance/correlation.hpp"
+#include "blocklik/covariance/function.hpp"
 #include "blocklik/support/parallel.hpp"
 
 namespace blocklik {
@@ -59,8 +59,8 @@ class LagCache {
   Lane* at(std::size_t term) const { return lags_.get() + term / kLanes * width_; }
 
   template <class Fill>
-  BLOCKLIK_DETAIL_FLATTEN void compute(std::size_t begin, std::size_t end, Fill fill,
-                                       Lane* out) const {
+  BLOCKLIK_DETAIL_FLATTEN BLOCKLIK_DETAIL_OUTLINE void compute(std::size_t begin, std::size_t end,
+                                                               Fill fill, Lane* out) const {
     for (std::size_t first = begin; first < end; first += kLanes, out += width_) fill(first, out);
   }
 
@@ -68,8 +68,8 @@ class LagCache {
   std::unique_ptr<Lane[]> lags_;
 };
 
-inline void check_same_layout(LagLayout built, const Correlation& correlation) {
-  if (!(built == correlation.layout()))
+inline void check_same_layout(LagLayout built, const CovarianceFunction& covariance) {
+  if (!(built == covariance.layout()))
     throw std::invalid_argument("the likelihood was built for another layout of lags");
 }
 

@@ -4,50 +4,59 @@
 #include <cmath>
 #include <vector>
 
-#include "blocklik/likelihood/likelihood.hpp"
+#include "blocklik/likelihood/standard_sites.hpp"
 
 namespace blocklik::detail {
 
-/// Kernels work at unit sill, where a term's matrix has ones on its diagonal and share *
-/// correlation elsewhere. They report only derivatives off the diagonal: the diagonal's follows
-/// because scaling the whole matrix changes a log-density by (quadratic - count) / 2.
+/// Kernels report derivatives in the entries of the matrix in Units. Where its diagonal is constant
+/// they report none in the diagonal: that follows, because scaling the whole matrix changes a
+/// log-density by (quadratic - count) / 2.
 class LaneSums {
  public:
-  LaneSums(const Covariance& covariance, const Observations& data)
-      : share(covariance.variance / covariance.sill()),
-        standardize(1 / std::sqrt(covariance.sill())),
+  LaneSums(const CovarianceFunction& covariance, const Observations& data, bool varies)
+      : units(covariance),
         covariance_(covariance),
         data_(data),
-        parameters_(covariance.correlation->parameters()),
-        slopes_(parameters_, Lane(0)),
+        varies_(varies),
+        by_output_(covariance.entries().outputs(), Lane(0)),
+        by_variable_(covariance.variables(), Lane(0)),
         covariates_(data.covariate_count, Lane(0)) {}
+  explicit LaneSums(const StandardSites& sites)
+      : LaneSums(sites.covariance, sites.data, sites.varies) {}
 
-  const double share;        ///< variance / sill
-  const double standardize;  ///< turns a residual to unit sill
+  const Units units;
   Lane log_det = 0, quadratic = 0, count = 0;
 
-  Lane residuals(const LaneIndex& sites) const {
-    return standardize * gather(data_.residuals, sites);
+  /// `pull[k]` is the derivative in the entry whose outputs are at `outputs[k]`.
+  /// `kOutputs` is their number if it is known to the compiler.
+  template <std::size_t kOutputs = 0, int N>
+  void add_entries(const Lane (&pull)[N], const Lane* const (&outputs)[N]) {
+    Lane* const sums = by_output_.data();
+    for (std::size_t o = 0, end = kOutputs ? kOutputs : by_output_.size(); o < end; ++o) {
+      Lane sum = pull[N - 1] * outputs[N - 1][o];
+      for (int k = N - 2; k >= 0; --k) sum += pull[k] * outputs[k][o];
+      sums[o] += sum;
+    }
   }
 
-  /// `pull[k]` is the derivative in the matrix entry whose Correlation outputs are at `outputs[k]`.
+  /// `pull[k]` is twice the derivative in the variance of an observation of `*variable[k]`.
   template <int N>
-  void add_entries(const Lane (&pull)[N], const Lane* const (&outputs)[N]) {
-    const auto contract = [&](std::size_t output) {
-      Lane sum = pull[N - 1] * outputs[N - 1][output];
-      for (int k = N - 2; k >= 0; --k) sum += pull[k] * outputs[k][output];
-      return sum;
-    };
-    level_ += contract(0);
-    for (std::size_t p = 0; p < parameters_; ++p) slopes_[p] += contract(1 + p);
+  void add_diagonal(const Lane (&pull)[N], const Lane* const (&variable)[N]) {
+    if (by_variable_.size() == 1) {
+      by_variable_[0] += 0.5 * sum_of(pull);
+      return;
+    }
+    for (std::size_t v = 0; v < by_variable_.size(); ++v) {
+      Lane sum = 0;
+      for (int k = 0; k < N; ++k) sum += same_label(*variable[k], double(v)).select(pull[k], 0);
+      by_variable_[v] += 0.5 * sum;
+    }
   }
 
   /// `pull[k]` is the derivative in the mean of the sites that get_sites(k) returns.
   template <int N, class GetSites>
   void add_mean(const Lane (&pull)[N], GetSites get_sites) {
-    Lane sum = pull[0];
-    for (int k = 1; k < N; ++k) sum += pull[k];
-    intercept_ += sum;
+    intercept_ += sum_of(pull);
     if (data_.covariate_count == 0) return;
     for (int k = 0; k < N; ++k) {
       const LaneIndex sites = get_sites(k);
@@ -59,14 +68,15 @@ class LaneSums {
   /// The derivative in covariance parameter p; past those, in the mean's coefficients.
   Lane score(int p) const {
     const int k = p - covariance_.parameters();
-    if (k >= 0) return standardize * (k == 0 ? intercept_ : covariates_[k - 1]);
-    if (p >= 2) return share * slopes_[p - 2];
-    return (0.5 * (quadratic - count) + ((p == 1) - share) * level_) / covariance_.sill();
+    if (k >= 0) return units.standardize * (k == 0 ? intercept_ : covariates_[k - 1]);
+    const Lane implied = 0.5 * (quadratic - count) - units.share * by_output_[0];
+    return covariance_.contract(p, by_output_.data(), varies_ ? by_variable_.data() : &implied) *
+           (1 / units.variance);
   }
 
-  Evaluation total() const {
+  BLOCKLIK_DETAIL_OUTLINE Evaluation total() const {
     Evaluation out(covariance_, data_);
-    const double constant = std::log(2 * kPi * covariance_.sill());
+    const double constant = std::log(2 * kPi * units.variance);
     out.value = -0.5 * (log_det + quadratic + constant * count).sum();
     const int parameters = covariance_.parameters();
     for (int p = 0; p < parameters; ++p) out.gradient[p] = score(p).sum();
@@ -76,11 +86,18 @@ class LaneSums {
   }
 
  private:
-  const Covariance& covariance_;
+  template <int N>
+  static Lane sum_of(const Lane (&parts)[N]) {
+    Lane sum = parts[0];
+    for (int k = 1; k < N; ++k) sum += parts[k];
+    return sum;
+  }
+
+  const CovarianceFunction& covariance_;
   Observations data_;
-  std::size_t parameters_;
-  Lane level_ = 0, intercept_ = 0;
-  std::vector<Lane> slopes_, covariates_;
+  bool varies_;
+  Lane intercept_ = 0;
+  std::vector<Lane> by_output_, by_variable_, covariates_;
 };
 
 }  // namespace blocklik::detail

@@ -4,7 +4,7 @@
 #include <Eigen/Core>
 #include <vector>
 
-#include "blocklik/covariance/correlation.hpp"
+#include "blocklik/covariance/function.hpp"
 #include "blocklik/support/parallel.hpp"
 
 namespace blocklik {
@@ -19,17 +19,17 @@ struct Observations {
 /// A log-likelihood, with every constant, and its derivatives.
 struct Evaluation {
   double value = 0;
-  Eigen::VectorXd gradient;    ///< In the nugget, the variance, then the correlation's parameters.
+  Eigen::VectorXd gradient;    ///< In the covariance's parameters.
   Eigen::VectorXd mean_score;  ///< In the intercept, then the covariates' coefficients.
   /// On failure: sites whose covariance matrix is not positive definite. The numbers are then void.
   std::vector<Index> singular_sites;
 
   Evaluation() = default;
-  Evaluation(const Covariance& covariance, const Observations& data)
+  Evaluation(const CovarianceFunction& covariance, const Observations& data)
       : gradient(Eigen::VectorXd::Zero(covariance.parameters())),
         mean_score(Eigen::VectorXd::Zero(1 + data.covariate_count)) {}
 
-  static Evaluation failure(std::vector<Index> sites) {
+  BLOCKLIK_DETAIL_OUTLINE static Evaluation failure(std::vector<Index> sites) {
     Evaluation out;
     out.singular_sites = std::move(sites);
     return out;
@@ -37,7 +37,7 @@ struct Evaluation {
 
   bool ok() const { return singular_sites.empty(); }
 
-  Evaluation& operator+=(const Evaluation& other) {
+  BLOCKLIK_DETAIL_OUTLINE Evaluation& operator+=(const Evaluation& other) {
     if (!ok()) return *this;
     if (!other.ok()) return *this = other;
     value += other.value;
@@ -55,6 +55,34 @@ class Likelihood {
   virtual Index sites() const = 0;
   virtual Evaluation evaluate(const Covariance& covariance, const Observations& data,
                               const Execution& exec = {}) const = 0;
+};
+
+/// A likelihood that takes a covariance of any structure, as all of the library's own do.
+class GaussianLikelihood : public Likelihood {
+ public:
+  Evaluation evaluate(const Covariance& covariance, const Observations& data,
+                      const Execution& exec = {}) const final {
+    return compute(covariance, data, true, exec);
+  }
+  /// A template only so that a braced {nugget, variance, correlation} prefers the other.
+  template <class = void>
+  Evaluation evaluate(const CovarianceFunction& covariance, const Observations& data,
+                      const Execution& exec = {}) const {
+    return compute(covariance, data, true, exec);
+  }
+
+  /// An Evaluation with no derivatives, which is several times cheaper for large matrices.
+  Evaluation value(const CovarianceFunction& covariance, const Observations& data,
+                   const Execution& exec = {}) const {
+    Evaluation out = compute(covariance, data, false, exec);
+    out.gradient = out.mean_score = Eigen::VectorXd();
+    return out;
+  }
+
+ private:
+  /// Without `derivatives`, the result's own are not read.
+  virtual Evaluation compute(const CovarianceFunction& covariance, const Observations& data,
+                             bool derivatives, const Execution& exec) const = 0;
 };
 
 }  // namespace blocklik

@@ -13,8 +13,10 @@ namespace blocklik::detail {
 /// So a Vecchia gradient costs O(size^2) on top of the factorisation, however many parameters.
 class SmallTermKernel {
  public:
-  SmallTermKernel(const Points& points, const Terms& terms, const Covariance& covariance)
+  SmallTermKernel(const Points& points, const Terms& terms, const CovarianceFunction& covariance,
+                  const Observations& data)
       : terms_(terms),
+        residuals_(data.residuals),
         batch_(points, covariance, terms.size, terms.difference),
         z_(terms.size),
         u_(terms.size * terms.responses),
@@ -26,11 +28,12 @@ class SmallTermKernel {
     if (!singular.empty()) return singular;
     const int size = terms_.size, given = size - terms_.responses;
     const Lane weight = load_weights(terms_.weights.data(), first, terms_.count());
-    for (int k = 0; k < size; ++k) z_[k] = sums.residuals(batch_.sites[k]);
+    for (int k = 0; k < size; ++k)
+      z_[k] = batch_.inverse_deviation(k) * gather(residuals_, batch_.sites[k]);
 
     for (int r = given; r < size; ++r) {
       Lane *u = &u_[(r - given) * size], *v = &v_[(r - given) * size];
-      sums.log_det -= 2 * weight * batch_.contrast(r, u).log();
+      sums.log_det -= 2 * weight * (batch_.contrast(r, u) * batch_.scale(r)).log();
       const Lane error = TermBatch::dot(u, z_.data(), r + 1), pull = weight * error;
       sums.quadratic += pull * error;
       sums.count += weight;
@@ -38,7 +41,10 @@ class SmallTermKernel {
       const Lane surprise = 0.5 * (pull * error - weight);
       for (int k = 0; k <= r; ++k) {
         v[k] = surprise * u[k] + pull * v[k];
-        sums.add_mean({pull * u[k]}, [&](int) { return batch_.sites[k]; });
+        const Lane own = u[k] * batch_.scale(k);
+        sums.add_mean({pull * own}, [&](int) { return batch_.sites[k]; });
+        if (batch_.varies())
+          sums.add_diagonal({2 * own * v[k] * batch_.scale(k)}, {&batch_.variable(k)});
       }
     }
 
@@ -61,17 +67,18 @@ class SmallTermKernel {
 
  private:
   const Terms& terms_;
+  const double* residuals_;
   TermBatch batch_;
   std::vector<Lane> z_, u_, v_;
 };
 
 inline Evaluation evaluate_small(const Points& points, const Terms& terms,
-                                 const Covariance& covariance, const Observations& data,
+                                 const CovarianceFunction& covariance, const Observations& data,
                                  const Execution& exec) {
   const Chunks tasks = term_tasks(terms.count(), terms.size);
   return ordered_sum(exec, tasks.count(), Evaluation(covariance, data), [&] {
-    return [&, kernel = SmallTermKernel(points, terms, covariance)](std::size_t t) mutable {
-      LaneSums sums(covariance, data);
+    return [&, kernel = SmallTermKernel(points, terms, covariance, data)](std::size_t t) mutable {
+      LaneSums sums(covariance, data, covariance.varies(points));
       for (std::size_t first = tasks.begin(t); first < tasks.end(t); first += kLanes)
         if (auto singular = kernel.add(first, sums); !singular.empty())
           return Evaluation::failure(std::move(singular));

@@ -20,15 +20,15 @@ namespace blocklik {
 /// With T the taper and Z = (Sigma o T)^-1, the log-likelihood's quadratic form is r' Z r for one
 /// taper, and r' (Z o T) r for two, which makes the score unbiased.
 /// Symmetric matrices on the taper's pattern are vectors here: the diagonal, then the links.
-class TaperedLikelihood final : public Likelihood {
+class TaperedLikelihood final : public GaussianLikelihood {
  public:
   /// `links` are the pairs at which `taper` is not zero. The symbolic factorisation is done here.
   TaperedLikelihood(Points points, Links links, const Correlation& taper, bool unbiased = true,
                     const Execution& exec = {})
       : points_(std::move(points)), links_(std::move(links)), unbiased_(unbiased) {
     detail::check_links(links_, points_.size(), false);
-    taper_.resize(n() + links_.size());
-    taper_ << Eigen::VectorXd::Ones(n()), correlate(taper, exec).col(0);
+    taper_ = on_pattern(detail::as_covariance(taper), exec).col(0);
+    taper_.head(n()).setOnes();
     std::vector<Eigen::Triplet<double, std::int64_t>> entries;
     for (Eigen::Index k = 0; k < taper_.size(); ++k) {
       const auto [i, j] = entry(k);
@@ -46,53 +46,53 @@ class TaperedLikelihood final : public Likelihood {
   /// The entries of the Cholesky factor, which an evaluation holds five times over.
   std::int64_t factor_size() const { return solver_->size(); }
 
-  Evaluation evaluate(const Covariance& covariance, const Observations& data,
-                      const Execution& exec = {}) const override {
-    const std::lock_guard<std::mutex> lock(mutex_);
-    const Eigen::MatrixXd slopes = tapered_slopes(covariance, exec);
-    if (auto singular = factorize(covariance, slopes, exec); !singular.empty())
-      return Evaluation::failure(std::move(singular));
-    const detail::SelectedInverse inverse(solver_->factor(), solver_->vectorD(), exec);
-    const Eigen::VectorXd z = read(inverse.inverse());
-    const Eigen::Map<const Eigen::VectorXd> r(data.residuals, n());
-
-    // `alpha` is the quadratic form's matrix times r; `fit` is minus the form's derivative.
-    Eigen::VectorXd alpha, fit;
-    if (unbiased_) {
-      alpha = multiply(z.cwiseProduct(taper_), r);
-      fit = sandwich(inverse, outer(r).cwiseProduct(taper_), exec);
-    } else {
-      alpha = solver_->solve(r);
-      fit = outer(alpha);
-    }
-    Eigen::VectorXd pull = fit - z;
-    pull.head(n()) *= 0.5;
-
-    Evaluation out(covariance, data);
-    const double log_det = solver_->vectorD().array().log().sum();
-    out.value = -0.5 * (log_det + r.dot(alpha) + n() * std::log(2 * detail::kPi));
-    out.gradient = slopes.transpose() * pull;
-    const Eigen::Map<const RowMatrix> x(data.covariates, n(), data.covariate_count);
-    out.mean_score << alpha.sum(), x.transpose() * alpha;
-    return out;
-  }
-
   /// The two-taper score's quadratic forms, a column for each parameter, then the column Z o T.
   /// Empty if the tapered matrix is singular.
-  Eigen::MatrixXd score_forms(const Covariance& covariance, const Execution& exec = {}) const {
+  Eigen::MatrixXd score_forms(const CovarianceFunction& covariance,
+                              const Execution& exec = {}) const {
     const std::lock_guard<std::mutex> lock(mutex_);
-    const Eigen::MatrixXd slopes = tapered_slopes(covariance, exec);
-    if (!factorize(covariance, slopes, exec).empty()) return {};
+    const Eigen::MatrixXd table = tapered(covariance, exec);
+    if (!factorize(table.data(), exec).empty()) return {};
     const detail::SelectedInverse inverse(solver_->factor(), solver_->vectorD(), exec);
-    Eigen::MatrixXd forms(slopes.rows(), slopes.cols() + 1);
-    detail::parallel_for(exec, slopes.cols(), [&](std::size_t p) {
-      forms.col(p) = sandwich(inverse, slopes.col(p), exec).cwiseProduct(taper_);
+    Eigen::MatrixXd forms(table.rows(), table.cols());
+    detail::parallel_for(exec, covariance.parameters(), [&](std::size_t p) {
+      forms.col(p) = sandwich(inverse, table.col(1 + p), exec).cwiseProduct(taper_);
     });
     forms.rightCols(1) = read(inverse.inverse()).cwiseProduct(taper_);
     return forms;
   }
 
  private:
+  Evaluation compute(const CovarianceFunction& covariance, const Observations& data,
+                     bool derivatives, const Execution& exec) const override {
+    const std::lock_guard<std::mutex> lock(mutex_);
+    const Eigen::MatrixXd table = tapered(covariance, exec);
+    if (auto singular = factorize(table.data(), exec); !singular.empty())
+      return Evaluation::failure(std::move(singular));
+    const detail::SelectedInverse inverse(solver_->factor(), solver_->vectorD(), exec);
+    const Eigen::VectorXd z = read(inverse.inverse());
+    const Eigen::Map<const Eigen::VectorXd> r(data.residuals, n());
+
+    // `alpha` is the quadratic form's matrix times r.
+    const Eigen::VectorXd alpha =
+        unbiased_ ? multiply(z.cwiseProduct(taper_), r) : Eigen::VectorXd(solver_->solve(r));
+    Evaluation out(covariance, data);
+    const double log_det = solver_->vectorD().array().log().sum();
+    out.value = -0.5 * (log_det + r.dot(alpha) + n() * std::log(2 * detail::kPi));
+    if (!derivatives) return out;
+
+    Eigen::VectorXd pull =
+        unbiased_ ? sandwich(inverse, outer(r).cwiseProduct(taper_), exec) : outer(alpha);
+    pull -= z;
+    pull.head(n()) *= 0.5;
+    for (int p = 0; p < covariance.parameters(); ++p) out.gradient[p] = table.col(1 + p).dot(pull);
+    out.mean_score[0] = alpha.sum();
+    for (Index i = 0; i < n(); ++i)
+      for (int k = 0, q = data.covariate_count; k < q; ++k)
+        out.mean_score[1 + k] += alpha[i] * data.covariates[std::size_t(i) * q + k];
+    return out;
+  }
+
   struct Solver : Eigen::SimplicialLDLT<detail::SparseMatrix> {
     const detail::SparseMatrix& factor() const { return m_matrix; }
     std::int64_t size() const { return m_matrix.data().size(); }
@@ -106,34 +106,30 @@ class TaperedLikelihood final : public Likelihood {
     return {links_.first[k - n()], links_.second[k - n()]};
   }
 
-  Eigen::MatrixXd correlate(const Correlation& correlation, const Execution& exec) const {
-    return detail::correlate_pairs(points_, links_.first.data(), links_.second.data(),
-                                   links_.size(), correlation, exec);
+  /// Sigma, then its slope in each parameter, as columns.
+  Eigen::MatrixXd on_pattern(const CovarianceFunction& covariance, const Execution& exec) const {
+    std::vector<Index> first = detail::consecutive(0, n()), second = first;
+    first.insert(first.end(), links_.first.begin(), links_.first.end());
+    second.insert(second.end(), links_.second.begin(), links_.second.end());
+    return detail::covariance_at_pairs(points_, first.data(), second.data(), first.size(),
+                                       covariance, exec);
   }
 
-  /// dSigma o T, a column for each parameter.
-  Eigen::MatrixXd tapered_slopes(const Covariance& covariance, const Execution& exec) const {
-    detail::check_covariance(points_, covariance);
-    Eigen::MatrixXd slopes = Eigen::MatrixXd::Zero(taper_.size(), covariance.parameters());
-    slopes.topLeftCorner(n(), 2).setOnes();
-    slopes.bottomRightCorner(links_.size(), slopes.cols() - 1) =
-        taper_.tail(links_.size()).asDiagonal() * correlate(*covariance.correlation, exec);
-    slopes.rightCols(slopes.cols() - 2) *= covariance.variance;
-    return slopes;
+  Eigen::MatrixXd tapered(const CovarianceFunction& covariance, const Execution& exec) const {
+    Eigen::MatrixXd table = on_pattern(covariance, exec);
+    for (Eigen::Index c = 0; c < table.cols(); ++c) table.col(c).array() *= taper_.array();
+    return table;
   }
 
   /// Returns, on failure, the first dependent site after the sites linked to it.
-  std::vector<Index> factorize(const Covariance& covariance, const Eigen::MatrixXd& slopes,
-                               const Execution& exec) const {
-    detail::SparseMatrix matrix = places_.unaryExpr([&](double place) {
-      const auto k = Eigen::Index(place);
-      return covariance.nugget * slopes(k, 0) + covariance.variance * slopes(k, 1);
-    });
+  std::vector<Index> factorize(const double* entries, const Execution& exec) const {
+    detail::SparseMatrix matrix = places_;
+    for (double& value : matrix.coeffs()) value = entries[Eigen::Index(value)];
     solver_.update(exec,
                    [matrix = std::move(matrix)](Solver& solver) { solver.factorize(matrix); });
     for (Index j = 0; j < n(); ++j) {
-      if (solver_->pivots()[j] > detail::kSingular * covariance.sill()) continue;
       const Index site = Index(solver_->permutationPinv().indices()[j]);
+      if (solver_->pivots()[j] > detail::kSingular * entries[site]) continue;
       std::vector<Index> singular;
       for (std::size_t k = 0; k < links_.size(); ++k)
         if (links_.first[k] == site || links_.second[k] == site)

@@ -3,28 +3,33 @@
 
 #include <vector>
 
-#include "blocklik/covariance/correlation.hpp"
 #include "blocklik/design/terms.hpp"
+#include "blocklik/likelihood/standard_sites.hpp"
 #include "blocklik/support/cholesky.hpp"
 
 namespace blocklik::detail {
 
-/// The matrices R = L L' of kLanes terms, at unit sill.
+/// The matrices R = L L' of kLanes terms, with every observation at unit variance.
 ///
 /// A term's density is a product over its responses r, each given all the sites before it. Values,
 /// scores, information and kriging weights all follow from two solves: `contrast` and `regress`.
 class TermBatch {
  public:
-  TermBatch(const Points& points, const Covariance& covariance, int size, bool difference = false)
+  /// Without `slopes`, only output 0 is computed.
+  TermBatch(const Points& points, const CovarianceFunction& covariance, int size,
+            bool difference = false, bool slopes = true)
       : sites(size),
         points_(points),
-        correlation_(*covariance.correlation),
-        share_(covariance.variance / covariance.sill()),
+        covariance_(covariance),
+        units_(covariance),
         size_(size),
+        stride_(slopes ? covariance.entries().outputs() : 1),
         difference_(difference),
         places_(size),
-        lags_(size * correlation_.layout().components()),
-        outputs_(triangle(size) * correlation_.outputs()),
+        scales_(size, Lane(1)),
+        deviations_(size, Lane(1)),
+        lags_(size * covariance.layout().components()),
+        outputs_(triangle(size) * stride_),
         factor_(triangle(size)),
         inverse_pivot_(size) {}
 
@@ -33,7 +38,20 @@ class TermBatch {
   void place(int k, const Points& source, const LaneIndex& which) {
     sites[k] = which;
     places_[k] = LanePoint(source, which);
+    varies_ |= covariance_.varies(source);
+    if (!varies_) return;
+    deviations_[k] = (variances(source, which, covariance_) * (1 / units_.variance)).sqrt();
+    scales_[k] = deviations_[k].inverse();
   }
+
+  /// Whether any site that has been placed had a scale of its own.
+  bool varies() const { return varies_; }
+  /// As in a StandardSite.
+  const Lane& scale(int k) const { return scales_[k]; }
+  const Lane& variable(int k) const { return places_[k].variable; }
+  /// The standard deviation of site k on the data's own scale, and its inverse.
+  Lane deviation(int k) const { return deviations_[k] * (units_.variance * units_.standardize); }
+  Lane inverse_deviation(int k) const { return scales_[k] * units_.standardize; }
 
   /// Loads terms [first, first + kLanes) of a (count, size) list and factorises them.
   /// Returns the sites of a singular term, or nothing.
@@ -54,17 +72,49 @@ class TermBatch {
   }
 
   BLOCKLIK_DETAIL_FLATTEN void correlate() {
-    const LagLayout layout = correlation_.layout();
+    const LagFunction& entries = covariance_.entries();
+    const LagLayout layout = entries.layout();
     for (int i = 1; i < size_; ++i) {
       for (int j = 0; j < i; ++j)
         write_lag(points_, layout, places_[i], places_[j], &lags_[j * layout.components()]);
-      correlation_.evaluate(lags_.data(), i, &outputs_[triangle(i) * correlation_.outputs()]);
+      Lane* out = &outputs_[triangle(i) * stride_];
+      if (stride_ > 1) {
+        entries.evaluate(lags_.data(), i, out);
+      } else {
+        entries.evaluate_values(lags_.data(), i, out);
+      }
+      if (!varies_ && !points_.marks().replicate) continue;
+      for (int j = 0; j < i; ++j) {
+        const Lane both = same_label(places_[i].replicate, places_[j].replicate)
+                              .select(scales_[i] * scales_[j], 0);
+        for (std::size_t k = 0; k < stride_; ++k) *out++ *= both;
+      }
     }
   }
 
-  /// The Correlation outputs of sites i > j.
-  const Lane* outputs(int i, int j) const {
-    return &outputs_[(triangle(i) + j) * correlation_.outputs()];
+  /// The outputs of sites i > j, times both their scales.
+  const Lane* outputs(int i, int j) const { return &outputs_[(triangle(i) + j) * stride_]; }
+
+  /// Writes out[0..r] = S x over the sites 0..r, where S is the slope of the covariance matrix in
+  /// one parameter, divided by the standard deviations as R is.
+  BLOCKLIK_DETAIL_FLATTEN void times_slope(int parameter, int r, const Lane* x, Lane* out) const {
+    const auto [output, factor] = covariance_.slope(parameter);
+    std::fill_n(out, r + 1, Lane(0));
+    for (int i = 1; i <= r && factor != 0; ++i) {
+      Lane sum = 0;
+      for (int j = 0; j < i; ++j) {
+        const Lane slope = outputs(i, j)[output];
+        sum += slope * x[j];
+        out[j] += slope * x[i];
+      }
+      out[i] = sum;
+    }
+    for (int i = 0; i <= r; ++i) {
+      Lane own = covariance_.diagonal(0).slopes[parameter];
+      for (int v = 1; v < covariance_.variables(); ++v)
+        own = same_label(variable(i), v).select(covariance_.diagonal(v).slopes[parameter], own);
+      out[i] = (factor * out[i] + own * scales_[i].square() * x[i]) * (1 / units_.variance);
+    }
   }
 
   /// The variance of site j given those before it, once they are eliminated.
@@ -86,8 +136,9 @@ class TermBatch {
   /// Returns the inverse of that error's standard deviation.
   Lane contrast(int r, Lane* u) const {
     if (difference_) {
-      u[1] = (2 * (1.0 - row(1)[0])).sqrt().inverse();
-      u[0] = -u[1];
+      const Lane slope = deviations_[0] * scales_[1];
+      u[1] = ((1 - slope).square() + 2 * slope * (1 - row(1)[0])).sqrt().inverse();
+      u[0] = -slope * u[1];
     } else {
       prediction_weights(r, u);
       for (int k = 0; k < r; ++k) u[k] *= -inverse_pivot_[r];
@@ -126,7 +177,7 @@ class TermBatch {
   template <int kRows>
   void eliminate_rows(int i, int j) {
     Lane sum[kRows];
-    for (int r = 0; r < kRows; ++r) sum[r] = share_ * outputs(i + r, j)[0];
+    for (int r = 0; r < kRows; ++r) sum[r] = units_.share * outputs(i + r, j)[0];
     for (int k = 0; k < j; ++k)
       for (int r = 0; r < kRows; ++r) sum[r] -= row(i + r)[k] * row(j)[k];
     for (int r = 0; r < kRows; ++r) factor_[triangle(i + r) + j] = sum[r] * inverse_pivot_[j];
@@ -141,12 +192,13 @@ class TermBatch {
   }
 
   const Points& points_;
-  const Correlation& correlation_;
-  double share_;
+  const CovarianceFunction& covariance_;
+  Units units_;
   int size_;
-  bool difference_;
+  std::size_t stride_;
+  bool difference_, varies_ = false;
   std::vector<LanePoint> places_;
-  std::vector<Lane> lags_, outputs_, factor_, inverse_pivot_;
+  std::vector<Lane> scales_, deviations_, lags_, outputs_, factor_, inverse_pivot_;
 };
 
 /// Tasks of about equal work, in whole batches, for `count` terms of `size` sites.

@@ -15,7 +15,7 @@ namespace blocklik {
 inline constexpr int kLargestLaneTerm = 48;
 
 /// Blocks, block pairs, Vecchia, or a design of the caller's own.
-class TermLikelihood final : public Likelihood {
+class TermLikelihood final : public GaussianLikelihood {
  public:
   /// When every term has a pattern, as on a grid, `points` is read only for its kind and may be any
   /// few of the sites; `sites` is then their true number.
@@ -28,14 +28,17 @@ class TermLikelihood final : public Likelihood {
       const auto differs = [&](float w) { return w != terms.weights[0]; };
       if (terms.pattern && std::any_of(terms.weights.begin(), terms.weights.end(), differs))
         throw std::invalid_argument("terms that share a pattern must share a weight");
+      if (terms.pattern && (points_.marks().variable || points_.marks().error_variance))
+        throw std::invalid_argument("terms with variables or known errors cannot share a pattern");
     }
   }
 
   Index sites() const override { return sites_; }
   const std::vector<Terms>& design() const { return design_; }
 
-  Evaluation evaluate(const Covariance& covariance, const Observations& data,
-                      const Execution& exec = {}) const override {
+ private:
+  Evaluation compute(const CovarianceFunction& covariance, const Observations& data,
+                     bool derivatives, const Execution& exec) const override {
     detail::check_covariance(points_, covariance);
     Evaluation total(covariance, data);
     // Many middling matrices are shared among the threads; a large one keeps them all busy itself.
@@ -49,7 +52,7 @@ class TermLikelihood final : public Likelihood {
       const bool large = terms.size > 1024 || (terms.pattern && terms.count() > 1024);
       for (std::size_t t = 0; t < matrices && total.ok(); ++t) {
         if (large) {
-          total += evaluate_dense(terms, t, covariance, data, exec);
+          total += evaluate_dense(terms, t, covariance, data, derivatives, exec);
         } else {
           middling.emplace_back(&terms, t);
         }
@@ -58,18 +61,20 @@ class TermLikelihood final : public Likelihood {
     return detail::ordered_sum(exec, total.ok() ? middling.size() : 0, total, [&] {
       return [&](std::size_t k) {
         const Execution inner = middling.size() > 1 ? exec.serial() : exec;
-        return evaluate_dense(*middling[k].first, middling[k].second, covariance, data, inner);
+        return evaluate_dense(*middling[k].first, middling[k].second, covariance, data, derivatives,
+                              inner);
       };
     });
   }
 
- private:
-  Evaluation evaluate_dense(const Terms& terms, std::size_t t, const Covariance& covariance,
-                            const Observations& data, const Execution& exec) const {
+  Evaluation evaluate_dense(const Terms& terms, std::size_t t, const CovarianceFunction& covariance,
+                            const Observations& data, bool derivatives,
+                            const Execution& exec) const {
     const Index* sites = terms.sites.data() + t * terms.size;
     const detail::DenseTerms dense{terms.pattern ? *terms.pattern : points_.take(sites, terms.size),
                                    sites, terms.pattern ? terms.count() : 1, false};
-    return detail::evaluate_dense(dense, terms.weights[t], covariance, data, exec);
+    detail::check_covariance(dense.pattern, covariance);
+    return detail::evaluate_dense(dense, terms.weights[t], covariance, data, derivatives, exec);
   }
 
   Points points_;
@@ -79,7 +84,7 @@ class TermLikelihood final : public Likelihood {
 
 /// The full Gaussian likelihood. With `restricted`, its maximum over the mean is the REML
 /// criterion.
-class ExactLikelihood final : public Likelihood {
+class ExactLikelihood final : public GaussianLikelihood {
  public:
   explicit ExactLikelihood(Points points, bool restricted = false)
       : points_(std::move(points)),
@@ -90,14 +95,14 @@ class ExactLikelihood final : public Likelihood {
 
   Index sites() const override { return points_.size(); }
 
-  Evaluation evaluate(const Covariance& covariance, const Observations& data,
-                      const Execution& exec = {}) const override {
+ private:
+  Evaluation compute(const CovarianceFunction& covariance, const Observations& data,
+                     bool derivatives, const Execution& exec) const override {
     detail::check_covariance(points_, covariance);
     return detail::evaluate_dense({points_, sites_.data(), 1, restricted_}, 1, covariance, data,
-                                  exec);
+                                  derivatives, exec);
   }
 
- private:
   Points points_;
   std::vector<Index> sites_;
   bool restricted_;

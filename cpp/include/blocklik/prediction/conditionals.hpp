@@ -11,26 +11,26 @@ namespace blocklik {
 
 struct Conditionals {
   RowMatrix weights;         ///< (targets, neighbours): the simple kriging weights
-  Eigen::VectorXd variance;  ///< (targets): of a new observation, so with the nugget
+  Eigen::VectorXd variance;  ///< (targets): of a new observation, so with its noise
 };
 
 /// Conditions each target on its row of `neighbors`, which are sites of `points`. A neighbour that
 /// the ones before it determine, to rounding, adds nothing and gets the weight 0, as does kNoSite.
 inline Conditionals conditionals(const Points& points, const Points& targets,
                                  const Eigen::Ref<const NeighborTable>& neighbors,
-                                 const Covariance& covariance, const Execution& exec = {}) {
+                                 const CovarianceFunction& covariance, const Execution& exec = {}) {
   constexpr double kRedundant = 1e-12;
-  detail::check_covariance(points, covariance);
+  detail::check_covariance(points, targets, covariance);
   const std::size_t count = targets.size();
   const int width = int(neighbors.cols());
-  if (std::size_t(neighbors.rows()) != count || targets.width() != points.width() ||
-      points.size() == 0 || (neighbors.array() >= points.size()).any())
+  if (std::size_t(neighbors.rows()) != count || points.size() == 0 ||
+      (neighbors.array() >= points.size()).any())
     throw std::invalid_argument("conditionals: the sites, targets and neighbours do not match");
   Conditionals out{RowMatrix(count, width), Eigen::VectorXd(count)};
   const std::vector<Index> own = detail::consecutive(0, count);
   const detail::Chunks tasks = detail::term_tasks(count, width + 1);
   detail::run_workers(exec, tasks.count(), [&] {
-    return [&, batch = detail::TermBatch(points, covariance, width + 1),
+    return [&, batch = detail::TermBatch(points, covariance, width + 1, false, false),
             lanes = std::vector<Lane>(width)](std::size_t t) mutable {
       for (std::size_t first = tasks.begin(t); first < tasks.end(t); first += kLanes) {
         for (int k = 0; k < width; ++k) {
@@ -46,10 +46,14 @@ inline Conditionals conditionals(const Points& points, const Points& targets,
           const Lane pivot = batch.pivot(k), inverse = lanes[k] / pivot.max(kRedundant).sqrt();
           batch.eliminate(k, (pivot > kRedundant).select(inverse, 0));
         }
-        const Lane variance = (covariance.sill() * batch.pivot(width)).max(covariance.nugget);
+        const Lane unexplained = batch.pivot(width);
         batch.prediction_weights(width, lanes.data());
+        for (int k = 0; k < width && batch.varies(); ++k)
+          lanes[k] *= batch.deviation(width) * batch.inverse_deviation(k);
         for (std::size_t l = 0; l < kLanes && first + l < count; ++l) {
-          out.variance[first + l] = variance[l];
+          const Index target = Index(first + l);
+          out.variance[target] = std::max(covariance.noise(targets, target),
+                                          covariance.variance(targets, target) * unexplained[l]);
           for (int k = 0; k < width; ++k) out.weights(first + l, k) = lanes[k][l];
         }
       }

@@ -42,15 +42,16 @@ inline std::vector<Index> dependency_order(const NeighborTable& neighbors) {
 /// * k).
 class VecchiaFactor {
  public:
-  VecchiaFactor(const Points& points, const Points& search, const Covariance& covariance,
-                int neighbors = 30, const Execution& exec = {})
-      : least_deviation_(1e-6 * std::sqrt(covariance.sill())) {
+  VecchiaFactor(const Points& points, const Points& search, const CovarianceFunction& covariance,
+                int neighbors = 30, const Execution& exec = {}) {
     std::vector<Index> rank(search.size());
     Index position = 0;
     for (const Index site : max_min_order(search, exec)) rank[site] = position++;
     neighbors_ = ordered_neighbors(search, rank, search, rank, neighbors, exec);
     order_ = detail::dependency_order(neighbors_);
     steps_ = conditionals(points, points, neighbors_, covariance, exec);
+    for (Index site = 0; site < points.size(); ++site)
+      determined_.push_back(!(steps_.variance[site] > 1e-12 * covariance.variance(points, site)));
   }
 
   Index size() const { return Index(order_.size()); }
@@ -103,7 +104,7 @@ class VecchiaFactor {
       const Index site = order_[inverse == transposed ? step : size() - 1 - step];
       const double deviation = std::sqrt(steps_.variance[site]);
       const double before = inverse ? 1 : deviation;
-      const double after = !inverse ? 1 : deviation > least_deviation_ ? 1 / deviation : 0;
+      const double after = !inverse ? 1 : determined_[site] ? 0 : 1 / deviation;
       const Index *neighbor = neighbors_.row(site).data(), *last = neighbor + neighbors_.cols();
       const double* weight = steps_.weights.row(site).data();
       Lane *own = x + std::size_t(site) * kWidth, row[kWidth];
@@ -121,7 +122,7 @@ class VecchiaFactor {
     }
   }
 
-  double least_deviation_;
+  std::vector<bool> determined_;  ///< by its neighbours, to rounding
   std::vector<Index> order_;
   NeighborTable neighbors_;
   Conditionals steps_;

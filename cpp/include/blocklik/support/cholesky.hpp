@@ -18,11 +18,11 @@ inline constexpr std::size_t kTile = 256;
 using MatrixRef = Eigen::Ref<Eigen::MatrixXd>;
 using ConstMatrixRef = Eigen::Ref<const Eigen::MatrixXd>;
 
-inline Index factor_tile(MatrixRef a, double least_pivot) {
+inline Index factor_tile(MatrixRef a, const double* variances) {
   for (Eigen::Index j = 0; j < a.rows(); ++j) {
     const Eigen::Index rest = a.rows() - j;
     a.col(j).tail(rest).noalias() -= a.bottomLeftCorner(rest, j) * a.row(j).head(j).transpose();
-    if (!(a(j, j) > least_pivot)) return static_cast<Index>(j);
+    if (!(a(j, j) > kSingular * std::abs(variances[j]))) return static_cast<Index>(j);
     a.col(j).tail(rest) /= std::sqrt(a(j, j));
   }
   return kNoSite;
@@ -31,13 +31,13 @@ inline Index factor_tile(MatrixRef a, double least_pivot) {
 /// Overwrites the lower triangle of `a` with its factor L.
 /// Returns the first row that depends linearly on the earlier ones, or kNoSite on success.
 inline Index cholesky(MatrixRef a, const Execution& exec) {
-  const double least_pivot = kSingular * a.diagonal().maxCoeff();
+  const Eigen::VectorXd variances = a.diagonal();
   const Chunks tiles{static_cast<std::size_t>(a.rows()), kTile};
   const auto tile = [&](std::size_t i, std::size_t j) {
     return MatrixRef(a.block(tiles.begin(i), tiles.begin(j), tiles.size(i), tiles.size(j)));
   };
   for (std::size_t k = 0; k < tiles.count(); ++k) {
-    const Index failed = factor_tile(tile(k, k), least_pivot);
+    const Index failed = factor_tile(tile(k, k), &variances[tiles.begin(k)]);
     if (failed != kNoSite) return static_cast<Index>(tiles.begin(k)) + failed;
     const std::size_t later = tiles.count() - k - 1;
     parallel_for(exec, later, [&](std::size_t t) {

@@ -57,10 +57,26 @@ inline Lane load_weights(const float* list, std::size_t first, std::size_t count
   return out;
 }
 
-inline Lane gather(const double* table, const LaneIndex& rows, std::size_t stride = 1) {
+template <class Number>
+Lane gather(const Number* table, const LaneIndex& rows, std::size_t stride = 1) {
   Lane out;
   for (int l = 0; l < kLanes; ++l) out[l] = table[rows[l] * stride];
   return out;
+}
+
+/// Where two lanes of whole numbers, such as variables, agree.
+inline Lane::Mask same_label(const Lane& a, const Lane& b) { return (a - b).abs() < 0.5; }
+
+/// Cuts [0, count) into runs, and calls body(first, run, scratch) with `width` lanes of scratch for
+/// each member of the run. The scratch is on the stack, unless a single member's is too large.
+template <class Body>
+void in_runs(std::size_t count, std::size_t width, Body body) {
+  constexpr std::size_t kStack = 128;
+  Lane stack[kStack];
+  std::vector<Lane> heap(width > kStack ? width : 0);
+  const std::size_t run = std::max<std::size_t>(1, kStack / width);
+  for (std::size_t first = 0; first < count; first += run)
+    body(first, std::min(run, count - first), heap.empty() ? stack : heap.data());
 }
 
 /// The first lane that is not above zero.
@@ -103,8 +119,23 @@ inline void gather4(const double* table, const Index* rows, std::size_t stride, 
 
 /// The inverse of gather4, to kLanes consecutive rows.
 inline void store4(const Lane* columns, double* table, std::size_t stride) {
+#if defined(EIGEN_VECTORIZE_AVX512)
+  const auto column = [&](int c) { return _mm512_loadu_pd(columns[c].data()); };
+  const __m512i front = _mm512_setr_epi64(0, 1, 8, 9, 2, 3, 10, 11);
+  const __m512i back = _mm512_setr_epi64(4, 5, 12, 13, 6, 7, 14, 15);
+  const auto rows = [&](int l, __m512d left, __m512d right) {  // l, l + 2, l + 4 and l + 6
+    for (int half = 0; half < 2; ++half, l += 4) {
+      const __m512d two = _mm512_permutex2var_pd(left, half ? back : front, right);
+      _mm256_storeu_pd(table + l * stride, _mm512_castpd512_pd256(two));
+      _mm256_storeu_pd(table + (l + 2) * stride, _mm512_extractf64x4_pd(two, 1));
+    }
+  };
+  rows(0, _mm512_unpacklo_pd(column(0), column(1)), _mm512_unpacklo_pd(column(2), column(3)));
+  rows(1, _mm512_unpackhi_pd(column(0), column(1)), _mm512_unpackhi_pd(column(2), column(3)));
+#else
   for (int l = 0; l < kLanes; ++l)
     for (int c = 0; c < 4; ++c) table[l * stride + c] = columns[c][l];
+#endif
 }
 
 }  // namespace detail

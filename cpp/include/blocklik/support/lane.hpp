@@ -2,16 +2,20 @@
 #pragma once
 
 #include <Eigen/Core>
+#include <cmath>
 #include <cstddef>
 #include <cstdint>
 #include <cstring>
 #include <initializer_list>
 
-// Inlines all that a hot loop calls, which compilers otherwise give up on in large functions.
+// FLATTEN inlines all that a hot loop calls, which compilers otherwise give up on in large
+// functions. OUTLINE exempts what is seldom run, so that it is compiled only once.
 #if defined(__GNUC__)
 #define BLOCKLIK_DETAIL_FLATTEN __attribute__((flatten))
+#define BLOCKLIK_DETAIL_OUTLINE __attribute__((noinline))
 #else
 #define BLOCKLIK_DETAIL_FLATTEN
+#define BLOCKLIK_DETAIL_OUTLINE
 #endif
 
 namespace blocklik {
@@ -99,14 +103,29 @@ class Lane {
   Lane sqrt() const { return of(detail::simd::psqrt(value_)); }
   Lane exp() const { return of(detail::simd::pexp(value_)); }
   Lane log() const { return of(detail::simd::plog(value_)); }
+#if defined(EIGEN_VECTORIZE_AVX) && !defined(EIGEN_VECTORIZE_AVX2)  // Eigen's need AVX2's integers.
+  Lane sin() const {
+    return each([](double x) { return std::sin(x); });
+  }
+  Lane cos() const {
+    return each([](double x) { return std::cos(x); });
+  }
+#else
   Lane sin() const { return of(detail::simd::psin(value_)); }
   Lane cos() const { return of(detail::simd::pcos(value_)); }
+#endif
   double sum() const { return detail::simd::predux(value_); }
 
  private:
   static Lane of(detail::Packet packet) {
     Lane out;
     out.value_ = packet;
+    return out;
+  }
+  template <class Function>
+  Lane each(Function function) const {
+    Lane out;
+    for (int l = 0; l < kLanes; ++l) out[l] = function((*this)[l]);
     return out;
   }
 
