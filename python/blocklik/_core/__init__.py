@@ -4,9 +4,10 @@ import importlib
 import importlib.util
 import os
 
-from .. import _cpu
-
-available = [x for x in _cpu.levels() if importlib.util.find_spec(f"blocklik._core_{x}")]
+_cpu = importlib.import_module("blocklik._cpu")
+_LEVELS = ("baseline", "avx2", "avx512")
+_built = [level for level in _LEVELS if importlib.util.find_spec(f"blocklik._core_{level}")]
+available = [level for level in _cpu.levels() if level in _built]
 if not available:
     raise ImportError("blocklik was built for no SIMD level that this processor runs; reinstall it")
 
@@ -16,6 +17,9 @@ if simd not in available:
         f"BLOCKLIK_SIMD={simd} is not available with this build and processor; "
         f"unset it or choose from {', '.join(available)}"
     )
+
+# An install from source has two levels: its own processor's, and a barely optimised baseline.
+fallback = len(_built) == 2 and available == ["baseline"]
 
 _module = importlib.import_module(f"blocklik._core_{simd}")
 globals().update({name: item for name, item in vars(_module).items() if not name.startswith("_")})

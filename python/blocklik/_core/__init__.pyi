@@ -7,6 +7,7 @@ from .prediction import *
 
 available: list[str]
 simd: str
+fallback: bool
 lanes: int
 openmp: bool
 compiler: str

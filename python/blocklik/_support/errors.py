@@ -37,13 +37,13 @@ class TooFewPartsError(ValueError):
     """Too few windows or blocks hold the data to show the score's spread. The estimates stand."""
 
 
-def warn(message: str) -> None:
-    """Issue a FitWarning that points at the caller's own line."""
+def warn(message: str, category: type[Warning] = FitWarning) -> None:
+    """Issue a warning that points at the caller's own line."""
     frame, level = sys._getframe(), 1
     package = os.path.dirname(os.path.dirname(__file__)) + os.sep
     while frame.f_back and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, FitWarning, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)
 
 
 def name_rows(rows: ArrayLike, most: int = 8) -> str:

@@ -1,19 +1,26 @@
 """The build, the threads and the memory limit."""
 
 import contextlib
+import functools
+import math
 import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 from typing import Any, TypeVar
 
 from .. import _core
-from .errors import MemoryLimitError, check_count, check_positive
+from .cgroups import cpu_quota, memory_quota
+from .errors import MemoryLimitError, check_count, check_positive, warn
 
 __version__ = "0.1.0"
 
 _Result = TypeVar("_Result")
+_LARGE_JOB = 50_000
 _chosen_limit: float | None = None
+
+# Threads beyond a container's quota are throttled, and then the others wait for them.
+if not os.environ.get("OMP_NUM_THREADS") and math.isfinite(_quota := cpu_quota()):
+    _core.cap_default_threads(math.ceil(_quota))
 
 
 def build_info() -> dict[str, Any]:
@@ -43,6 +50,34 @@ def use_threads(threads: int | None) -> Iterator[None]:
         _core.swap_threads(previous)
 
 
+def thread_count() -> int:
+    """The threads that a call from this Python thread may use now."""
+    return _core.threads_in_force()
+
+
+def warn_if_slow_build(size: int) -> None:
+    """Say once, at the first job of many sites, that this build wastes the machine."""
+    if size < _LARGE_JOB:
+        return
+    reinstall = "reinstall blocklik with `pip install --force-reinstall --no-deps --no-cache-dir`"
+    if not _core.openmp and min(os.cpu_count() or 1, cpu_quota()) > 1:
+        _warn_once(
+            "blocklik was built without OpenMP, so it runs on one thread. Install OpenMP "
+            f"(`apt install libomp-dev` or `brew install libomp`), then {reinstall}."
+        )
+    if _core.fallback and not os.environ.get("BLOCKLIK_SIMD"):
+        _warn_once(
+            "blocklik was built on a newer processor, and runs its slow fallback on this one. "
+            f"For full speed, {reinstall} here, or add `-Ccmake.define.BLOCKLIK_SIMD_LEVELS=all` "
+            "to build for every processor."
+        )
+
+
+@functools.cache
+def _warn_once(message: str) -> None:
+    warn(message, RuntimeWarning)
+
+
 def interruptibly(call: Callable[..., _Result], *arguments: Any) -> _Result:
     """For library calls that are deaf to Ctrl-C. An interrupted one is left to finish alone."""
     pool = ThreadPoolExecutor(1)
@@ -56,7 +91,7 @@ def memory_limit() -> float:
     """The most bytes that one request may need.
 
     It is what `set_memory_limit` chose, else the variable `BLOCKLIK_MEMORY_GB`, else half of the
-    memory of the machine or its container.
+    memory of the machine, or of its container or batch job.
     """
     if _chosen_limit is not None:
         return _chosen_limit
@@ -70,9 +105,7 @@ def memory_limit() -> float:
     total = 16e9  # where the system does not say
     with contextlib.suppress(AttributeError, ValueError, OSError):
         total = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    with contextlib.suppress(ValueError, OSError):
-        total = min(total, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return total / 2
+    return min(total, memory_quota()) / 2
 
 
 def set_memory_limit(limit: float | None) -> None:
