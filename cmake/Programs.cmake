@@ -1,12 +1,5 @@
 # Compiler settings for blocklik's own programs. Users of blocklik::blocklik choose their own.
 
-set(levels baseline)
-if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang"
-   AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm64")
-  list(APPEND levels avx2 avx512)
-endif()
-set(BLOCKLIK_SIMD_LEVELS "${levels}" CACHE STRING "The SIMD levels to build")
-
 function(blocklik_program target level)
   target_link_libraries(${target} PRIVATE blocklik::blocklik)
   if(level STREQUAL "avx2")
@@ -20,6 +13,10 @@ function(blocklik_program target level)
   if(CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
     target_compile_options(${target} PRIVATE
       -Wall -Wextra -Wpedantic $<$<BOOL:${BLOCKLIK_WERROR}>:-Werror>)
+  endif()
+  if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
+    # The compiler collects its garbage less often, which saves 5% of its time.
+    target_compile_options(${target} PRIVATE --param=ggc-min-heapsize=1000000)
   endif()
   if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU" AND level STREQUAL "avx512")
     # GCC 12 reports the deliberately undefined registers in its own AVX-512 intrinsics.
