@@ -1,0 +1,93 @@
+"""Turns plain Markdown and plain scripts into the site's pages, so that neither needs markup."""
+
+import ast
+import inspect
+import re
+import shutil
+from collections.abc import Iterator
+from pathlib import Path
+
+from nbformat import NotebookNode, v4
+from sphinx.application import Sphinx
+
+import blocklik as bl
+from blocklik import plot, sklearn
+
+KERNEL = {"name": "python3", "display_name": "Python", "language": "python"}
+API_MARK = re.compile(r"<!-- api: (.*) -->")
+
+
+def notebook_of_script(text: str) -> NotebookNode:
+    """The docstring is the title and introduction. A comment after a blank line starts a step."""
+    module = ast.parse(text)
+    code = "\n".join(text.splitlines()[module.body[0].end_lineno :])
+    title, _, introduction = ast.get_docstring(module).partition("\n")
+    cells = [v4.new_markdown_cell(f"# {title.removesuffix('.')}\n{introduction}")]
+    for step in re.split(r"\n\n(?=# )", code):
+        comment = re.match(r"(# .*\n)*", step)[0]
+        if comment:
+            cells.append(v4.new_markdown_cell(re.sub(r"(?m)^# ", "", comment)))
+        cells.append(v4.new_code_cell(step.removeprefix(comment).strip() + ";"))
+    return v4.new_notebook(cells=cells, metadata={"kernelspec": KERNEL})
+
+
+def with_contents(text: str) -> str:
+    """The rows of a page's tables that start with a link are its table of contents."""
+    pages = re.findall(r"(?m)^\| \[.*?\]\((.*?)\.(?:md|py)\)", text)
+    return "\n".join([text, "```{toctree}", ":hidden:", *pages, "```"])
+
+
+def with_output(text: str) -> str:
+    header = f"---\nfile_format: mystnb\nkernelspec: {KERNEL}\n---\n"
+    return header + text.replace("```python", "```{code-cell} ipython3")
+
+
+def public_names() -> Iterator[tuple[str, object]]:
+    for module in (bl, bl.datasets, plot, sklearn):
+        for name in module.__all__:
+            if not inspect.ismodule(item := getattr(module, name)):
+                yield f"{module.__name__}.{name}", item
+
+
+def with_reference(text: str) -> str:
+    """Each public name goes under the mark that has the longest prefix of its module."""
+    entries = {prefix: [] for mark in API_MARK.findall(text) for prefix in mark.split()}
+    for name, item in public_names():
+        places = [p for p in entries if item.__module__.startswith(f"blocklik.{p}")]
+        if not places:
+            raise ValueError(f"docs/api.md has no place for {name}, of {item.__module__}")
+        directive = f".. autofunction:: {name}"
+        if inspect.isclass(item):
+            directive = f".. autoclass:: {name}\n   :members:\n   :show-inheritance:"
+        entries[max(places, key=len)].append(f"```{{eval-rst}}\n{directive}\n```\n")
+    return API_MARK.sub(lambda m: "".join(e for p in m[1].split() for e in entries[p]), text)
+
+
+def prepare(app: Sphinx, page: str, source: list[str]) -> None:
+    change = {
+        "README": with_contents,
+        "docs/examples": with_contents,
+        "docs/tutorial": with_output,
+        "docs/api": with_reference,
+    }.get(page)
+    if change:
+        source[0] = change(source[0])
+    elif page.endswith("/README"):
+        source[0] = f"---\norphan: true\n---\n{source[0]}"
+
+
+def public_bases(app: Sphinx, name: str, item: type, options: object, bases: list[type]) -> None:
+    public = {value: name for name, value in public_names()}
+    known = [base for base in item.__mro__[1:] if base in public or base.__module__ == "builtins"]
+    bases[:] = [f":class:`~{public[known[0]]}`" if known[0] in public else known[0]]
+
+
+def write_index(app: Sphinx, error: Exception | None) -> None:
+    if not error:
+        shutil.copy(Path(app.outdir, "README.html"), Path(app.outdir, "index.html"))
+
+
+def setup(app: Sphinx) -> None:
+    app.connect("source-read", prepare)
+    app.connect("autodoc-process-bases", public_bases)
+    app.connect("build-finished", write_index)
