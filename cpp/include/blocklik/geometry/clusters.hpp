@@ -4,7 +4,9 @@
 #include <algorithm>
 #include <cmath>
 #include <cstdint>
+#include <map>
 #include <stdexcept>
+#include <utility>
 #include <vector>
 
 #include "blocklik/geometry/points.hpp"
@@ -16,6 +18,17 @@ namespace blocklik {
 using Partition = std::vector<std::vector<Index>>;
 
 namespace detail {
+
+/// The sites of each variable that marks any. Without marks, all are of one.
+inline Partition by_variable(const Points& points) {
+  const Index* variable = points.marks().variable;
+  if (!variable) return {consecutive(0, points.size())};
+  std::map<Index, std::vector<Index>> found;
+  for (Index site = 0; site < points.size(); ++site) found[variable[site]].push_back(site);
+  Partition groups;
+  for (auto& entry : found) groups.push_back(std::move(entry.second));
+  return groups;
+}
 
 inline void bisect(const Points& points, Index* begin, Index* end, Index blocks, Partition& out,
                    const Execution& exec) {

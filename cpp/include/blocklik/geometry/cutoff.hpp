@@ -6,7 +6,7 @@
 #include <stdexcept>
 #include <vector>
 
-#include "blocklik/geometry/tree.hpp"
+#include "blocklik/geometry/radius_tree.hpp"
 #include "blocklik/support/random.hpp"
 
 namespace blocklik {
@@ -15,6 +15,8 @@ namespace blocklik {
 struct Cutoff {
   double space = std::numeric_limits<double>::infinity();
   double time = std::numeric_limits<double>::infinity();
+
+  bool limits() const { return std::isfinite(space) || std::isfinite(time); }
 };
 
 namespace detail {
@@ -72,8 +74,9 @@ class CutoffSearch {
   /// Calls visit(j) for each site j > i within the cutoff of i.
   template <class Visit>
   void later_sites(Index i, Visit visit) const {
-    tree_.within(scaled_[i], squared_radius_, [&](Index j, double) {
+    tree_.within(scaled_[i], squared_radius_, [&](Index j) {
       if (j > i && test_(points_[i], points_[j])) visit(j);
+      return true;
     });
   }
 
@@ -81,7 +84,7 @@ class CutoffSearch {
   Points points_;
   CutoffTest test_;
   Points scaled_;
-  Tree tree_;
+  RadiusTree tree_;
   double squared_radius_;
 };
 

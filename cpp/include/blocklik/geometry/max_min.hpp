@@ -7,6 +7,7 @@
 #include <utility>
 #include <vector>
 
+#include "blocklik/geometry/clusters.hpp"
 #include "blocklik/geometry/tree.hpp"
 
 namespace blocklik {
@@ -18,11 +19,15 @@ namespace detail {
 /// and the site can be settled out of turn. That keeps the work local, and lets threads share it.
 class Gaps {
  public:
-  Gaps(const Points& points, const Execution& exec)
-      : points_(points), tree_(points, exec), gap_(points.size()), state_(points.size(), kOpen) {
+  Gaps(const Points& points, DistanceRank rank, const Execution& exec)
+      : points_(points),
+        tree_(points, exec),
+        rank_(rank),
+        gap_(points.size()),
+        state_(points.size(), kOpen) {
     const Index first = most_central();
     for (Index i = 0; i < points.size(); ++i)
-      gap_[i] = tree_.rank().key(squared_distance(points[i], points[first], points.width()), i, 0);
+      gap_[i] = rank_.key(squared_distance(points[i], points[first], points.width()), i, 0);
     gap_[first] |= kFirst;
     state_[first] = kSettled;
   }
@@ -68,54 +73,71 @@ class Gaps {
   /// Settles the gaps of at least `least` among the sites [begin, end), and touches no others.
   /// Sites that depend on those others are left waiting.
   void sweep(Index begin, Index end, std::uint64_t least, const Execution& exec) {
-    std::vector<std::pair<Index, double>> near;
+    std::vector<std::pair<Index, double>> near(64);
     std::vector<Index> chain;  // Each site is held up by the wider gap of the next.
     std::size_t work = 0;
     for (Index next = begin; next < end || !chain.empty();) {
       const Index site = chain.empty() ? next++ : chain.back();
       if (!chain.empty()) chain.pop_back();
       if (state_[site] != kOpen || gap_[site] < least) continue;
-      Index widest = site;
+      std::size_t count = 0;
       bool inside = true;
-      near.clear();
-      tree_.within(points_[site], tree_.rank().beyond(gap_[site]), [&](Index j, double squared) {
-        if (j < begin || j >= end) {
-          inside = false;
-        } else if (j != site && state_[j] != kSettled) {
-          near.emplace_back(j, squared);
-          if (gap_[j] > gap_[widest]) widest = j;
-        }
+      std::uint64_t widest_gap = gap_[site];
+      tree_.within(points_[site], rank_.beyond(gap_[site]), [&](Index j, double squared) {
+        if (j < begin || j >= end) return void(inside = false);
+        if (count == near.size()) near.resize(2 * count);
+        near[count] = {j, squared};
+        const bool unsettled = (j != site) & (state_[j] != kSettled);
+        count += unsettled;
+        widest_gap = std::max(widest_gap, gap_[j] * unsettled);
       });
+      const Index widest = DistanceRank::site(widest_gap, 0);
       if (!inside || state_[widest] == kWaiting) {
         state_[site] = kWaiting;
-        for (const auto& [j, squared] : near) state_[j] = kWaiting;
+        for (std::size_t k = 0; k < count; ++k) state_[near[k].first] = kWaiting;
       } else if (widest != site) {
         chain.insert(chain.end(), {site, widest});
       } else {
         state_[site] = kSettled;
-        for (const auto& [j, squared] : near)
-          gap_[j] = std::min(gap_[j], tree_.rank().key(squared, j, 0));
+        for (std::size_t k = 0; k < count; ++k) {
+          const auto [j, squared] = near[k];
+          gap_[j] = std::min(gap_[j], rank_.key(squared, j, 0));
+        }
       }
-      if ((work += 16 + near.size()) > 100'000) exec.poll(), work = 0;
+      if ((work += 16 + count) > 100'000) exec.poll(), work = 0;
     }
   }
 
   const Points& points_;
   Tree tree_;
+  DistanceRank rank_;
   std::vector<std::uint64_t> gap_;
   std::vector<State> state_;
 };
+
+/// The max-min order of each group of sites, merged by gap. Each start of it is then as dense in
+/// one group as in another, until the sparser runs out.
+inline std::vector<Index> merged_max_min_order(const Points& points, const Partition& groups,
+                                               const Execution& exec) {
+  const DistanceRank rank(points);
+  std::vector<std::uint64_t> all;
+  for (const std::vector<Index>& group : groups) {
+    const Points own = points.take(group);
+    for (const std::uint64_t gap : Gaps(own, rank, exec).settle(exec))
+      all.push_back(DistanceRank::with_site(gap, group[DistanceRank::site(gap, 0)]));
+  }
+  std::sort(all.begin(), all.end(), std::greater());
+  std::vector<Index> order;
+  for (const std::uint64_t gap : all) order.push_back(DistanceRank::site(gap, 0));
+  return order;
+}
 
 }  // namespace detail
 
 /// The sites' positions in max-min order, starting from the most central, in O(n log n) time.
 inline std::vector<Index> max_min_order(const Points& points, const Execution& exec = {}) {
   if (points.size() == 0) return {};
-  std::vector<std::uint64_t> gaps = detail::Gaps(points, exec).settle(exec);
-  std::sort(gaps.begin(), gaps.end(), std::greater());
-  std::vector<Index> order;
-  for (const std::uint64_t gap : gaps) order.push_back(detail::DistanceRank::site(gap, 0));
-  return order;
+  return detail::merged_max_min_order(points, {detail::consecutive(0, points.size())}, exec);
 }
 
 }  // namespace blocklik

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "blocklik/geometry/tree.hpp"
+#include "blocklik/support/random.hpp"
 
 namespace blocklik {
 
@@ -23,14 +24,103 @@ void for_each_query(const Execution& exec, std::size_t count, Fill fill) {
   });
 }
 
+/// Whether a short row has a site. Reading all of it beats a branch for each entry.
+inline bool holds(const Index* row, std::size_t length, Index site) {
+  int matches = 0;
+  for (std::size_t k = 0; k < length; ++k) matches |= row[k] == site;
+  return matches;
+}
+
+/// The `queries` in an order in which those that share a register lie together.
+inline std::vector<Index> grouped(const Points& points, std::vector<Index> queries,
+                                  const Execution& exec) {
+  return BoxTree(points, std::move(queries), exec).sites();
+}
+
+/// Fills the rows `served` of `table`, which should be `grouped`, with their nearest in `tree`.
+/// acceptor(rows) gives the `accept` of Tree::nearest_in_lanes for a register of them.
+template <class Acceptor>
+void fill_nearest(const Tree& tree, const Points& queries, const std::vector<Index>& served,
+                  Acceptor acceptor, NeighborTable& table, const Execution& exec) {
+  parallel_ranges(exec, {served.size(), 1024}, [&](std::size_t begin, std::size_t end) {
+    Searcher searcher;
+    for (std::size_t first = begin; first < end; first += kLanes) {
+      const LaneIndex rows = load_indices(served.data(), first, end);
+      Index* out[kLanes];
+      for (int l = 0; l < kLanes; ++l) out[l] = table.row(rows[l]).data();
+      tree.nearest_in_lanes(queries, rows, rows, int(table.cols()), acceptor(rows), searcher, out);
+    }
+  });
+}
+
+/// An acceptor of every site but the query's own.
+inline constexpr auto kOthers = [](const LaneIndex& rows) {
+  Lane own;
+  for (int l = 0; l < kLanes; ++l) own[l] = rows[l];
+  return [own](Index site) { return (own - site).abs() > 0; };
+};
+
 inline NeighborTable nearest_neighbors(const Points& points, const Tree& tree, int count,
                                        const Execution& exec) {
   NeighborTable table(points.size(), std::min(count, points.size() - 1));
-  for_each_query(exec, points.size(), [&](Index i, detail::Searcher& searcher) {
-    const auto other = [i](Index site) { return site != i; };
-    tree.nearest(points[i], i, int(table.cols()), other, searcher, table.row(i).data());
-  });
+  fill_nearest(tree, points, tree.sites(), kOthers, table, exec);
   return table;
+}
+
+/// The rows `served` of ordered_neighbors, among the `members` alone.
+inline void fill_earlier(const Points& points, std::vector<Index> members,
+                         const std::vector<Index>& rank, const Points& queries,
+                         std::vector<Index> served, const std::vector<Index>& limit,
+                         NeighborTable& table, const Execution& exec) {
+  const auto earlier = [&](const LaneIndex& rows) {
+    Lane own;
+    for (int l = 0; l < kLanes; ++l) own[l] = limit[rows[l]];
+    return [own, ranks = rank.data()](Index site) { return own > ranks[site]; };
+  };
+  // Trees over prefixes that double in length keep the search near-linear.
+  for (Index most = points.size(), least; most > 0; most = least - 1) {
+    least = most < 256 ? 0 : most / 2;
+    const auto late = [&](Index site) { return rank[site] >= most; };
+    members.erase(std::remove_if(members.begin(), members.end(), late), members.end());
+    const auto now =
+        std::partition(served.begin(), served.end(), [&](Index q) { return limit[q] < least; });
+    if (now == served.end()) continue;
+    fill_nearest(Tree(points, members, exec), queries, grouped(queries, {now, served.end()}, exec),
+                 earlier, table, exec);
+    served.erase(now, served.end());
+  }
+}
+
+/// Which of `count` choices has a turn: the first has every other one, and the rest share the
+/// others.
+inline std::size_t whose_turn(std::size_t turn, std::size_t count) {
+  return turn % 2 == 0 || count == 1 ? 0 : 1 + turn / 2 % (count - 1);
+}
+
+/// Neighbours from several tables for the same queries, as by several ideas of nearness: in its
+/// turn, a table gives its nearest that the row lacks. The first fills in for those that run out.
+inline NeighborTable take_in_turn(std::vector<NeighborTable> tables, const Execution& exec) {
+  if (tables.size() == 1) return std::move(tables[0]);
+  NeighborTable merged(tables[0].rows(), tables[0].cols());
+  using Positions = std::vector<Eigen::Index>;
+  for_each_query<Positions>(exec, merged.rows(), [&](Index q, Positions& position) {
+    position.assign(tables.size(), 0);
+    Index* const row = merged.row(q).data();
+    // Rows start at different turns, or short ones would never reach the last tables.
+    const std::size_t start = Random(q).next() >> 32;
+    for (Eigen::Index turn = 0; turn < merged.cols(); ++turn) {
+      const auto next_of = [&](std::size_t t) {
+        while (position[t] < tables[t].cols()) {
+          const Index site = tables[t](q, position[t]++);
+          if (!holds(row, turn, site)) return site;
+        }
+        return kNoSite;
+      };
+      const Index site = next_of(whose_turn(start + turn, tables.size()));
+      row[turn] = site != kNoSite ? site : next_of(0);
+    }
+  });
+  return merged;
 }
 
 }  // namespace detail
@@ -42,25 +132,13 @@ inline NeighborTable nearest_neighbors(const Points& points, int count,
 }
 
 /// For each query q, its `count` nearest among the sites whose `rank` is below `limit[q]`.
-/// `rank` is a permutation. Trees over prefixes that double in length keep the search near-linear.
+/// `rank` is a permutation.
 inline NeighborTable ordered_neighbors(const Points& points, const std::vector<Index>& rank,
                                        const Points& queries, const std::vector<Index>& limit,
                                        int count, const Execution& exec = {}) {
-  NeighborTable table(queries.size(), count);
-  for (Index most = points.size(), least; most > 0; most = least - 1) {
-    least = most < 256 ? 0 : most / 2;
-    std::vector<Index> members, served;
-    for (Index i = 0; i < points.size(); ++i)
-      if (rank[i] < most) members.push_back(i);
-    for (Index q = 0; q < queries.size(); ++q)
-      if (limit[q] >= least && limit[q] <= most) served.push_back(q);
-    const detail::Tree tree(points, members, exec);
-    detail::for_each_query(exec, served.size(), [&](Index s, detail::Searcher& searcher) {
-      const Index q = served[s];
-      const auto earlier = [&](Index site) { return rank[site] < limit[q]; };
-      tree.nearest(queries[q], q, count, earlier, searcher, table.row(q).data());
-    });
-  }
+  NeighborTable table = NeighborTable::Constant(queries.size(), count, kNoSite);
+  detail::fill_earlier(points, detail::consecutive(0, points.size()), rank, queries,
+                       detail::consecutive(0, queries.size()), limit, table, exec);
   return table;
 }
 
