@@ -1,4 +1,5 @@
 #include "blocklik/design/bi_conditional.hpp"
+#include "blocklik/design/pairs.hpp"
 #include "blocklik/design/vecchia.hpp"
 #include "common.hpp"
 
@@ -47,9 +48,12 @@ void bind_links(py::module_& m) {
                                double time_cutoff) {
     require(count > 0 && search.size() > 0, "there are no sites or no neighbours");
     return released([&](const Execution& e) {
-      return links_to_neighbors(nearest_neighbors(search, count, e), points, {cutoff, time_cutoff},
-                                e);
+      const NeighborTable table = neighbors_across_variables(search, count, e);
+      return links_to_neighbors(table, points, {cutoff, time_cutoff}, e);
     });
+  });
+  m.def("linked_groups", [](const Links& links, Index count) {
+    return to_array(detail::linked_groups(links, count));
   });
 }
 
@@ -60,20 +64,25 @@ void bind_configurations(py::module_& m) {
       }))
       .def_property_readonly("blocks", array_of(&Configuration::blocks, [](auto&) { return 2; }))
       .def_readonly("links", &Configuration::links);
-  m.def("bi_conditional_design",
-        [](const Points& points, const Points& search, int neighbors, double cutoff,
-           double time_cutoff, int configurations, bool random_nodes, std::uint64_t seed,
-           const std::vector<Array<Index>>& blocks) {
-          BiConditionalOptions options{neighbors,
-                                       {cutoff, time_cutoff},
-                                       configurations,
-                                       random_nodes ? Pairing::random_nodes : Pairing::nearest,
-                                       seed};
-          for (const auto& pairing : blocks) options.blocks.push_back(to_vector(pairing));
-          return released([&](const Execution& e) {
-            return bi_conditional_design(points, search, options, e);
-          });
-        });
+  m.def(
+      "bi_conditional_design",
+      [](const Points& points, const Points& search, int neighbors, double cutoff,
+         double time_cutoff, int configurations, bool random_nodes, std::uint64_t seed,
+         const std::vector<Array<Index>>& blocks, int levels, const std::vector<Points>& ladder) {
+        BiConditionalOptions options{neighbors,
+                                     {cutoff, time_cutoff},
+                                     configurations,
+                                     random_nodes ? Pairing::random_nodes : Pairing::nearest,
+                                     seed};
+        for (const auto& pairing : blocks) options.blocks.push_back(to_vector(pairing));
+        options.levels = levels;
+        options.ladder = ladder;
+        return released(
+            [&](const Execution& e) { return bi_conditional_design(points, search, options, e); });
+      },
+      py::arg("points"), py::arg("search"), py::arg("neighbors"), py::arg("cutoff"),
+      py::arg("time_cutoff"), py::arg("configurations"), py::arg("random_nodes"), py::arg("seed"),
+      py::arg("blocks"), py::arg("levels") = 1, py::arg("ladder") = py::tuple());
 }
 
 void bind_terms(py::module_& m) {
@@ -94,11 +103,16 @@ void bind_terms(py::module_& m) {
       .def_property_readonly("sites",
                              array_of(&Terms::sites, [](const Terms& t) { return t.size; }))
       .def_property_readonly("weights", array_of(&Terms::weights, kFlat));
-  m.def("vecchia_terms", [](const Points& search, int neighbors, int block_size, int distant) {
-    return released([&](const Execution& e) {
-      return vecchia_terms(search, {neighbors, block_size, distant}, e);
-    });
-  });
+  m.def(
+      "vecchia_terms",
+      [](const Points& search, int neighbors, int block_size, int distant,
+         const std::vector<Points>& ladder) {
+        return released([&](const Execution& e) {
+          return vecchia_terms(search, {neighbors, block_size, distant, ladder}, e);
+        });
+      },
+      py::arg("search"), py::arg("neighbors"), py::arg("block_size"), py::arg("distant"),
+      py::arg("ladder") = py::tuple());
   m.def("balanced_clusters", [](const Points& search, Index count) {
     std::vector<Index> labels(search.size());
     Index label = 0;

@@ -26,12 +26,59 @@ TEST(neighbours_and_cutoffs_match_a_scan) {
   }
 }
 
-TEST(a_large_set_is_searched_across_its_trees) {
-  const bl::Points given = random_points(21'000), points = given.take(bl::spatial_order(given));
-  const bl::NeighborTable table = bl::nearest_neighbors(points, 1);
-  for (bl::Index i = 5240; i < 5260; ++i)
+TEST(a_search_in_lanes_matches_one_query_at_a_time) {
+  // Tight clusters, a grid full of ties, and more copies of a site than a row holds
+  std::vector<double> coords;
+  const std::vector<double> noise = uniforms(1200, 3);
+  for (int i = 0; i < 1200; ++i) coords.push_back(noise[i / 60 * 2 + i % 2] + 1e-7 * noise[i]);
+  for (int i = 0; i < 400; ++i) coords.insert(coords.end(), {i / 20 * 0.05, i % 20 * 0.05});
+  coords.resize(coords.size() + 2 * 45, 0.33);
+  const bl::Points points(coords.data(), coords.size() / 2, 2);
+  const bl::NeighborTable table = bl::nearest_neighbors(points, 7);
+  const bl::detail::Tree tree(points, bl::Execution{});
+  bl::detail::Searcher searcher;
+  for (bl::Index i = 0, row[7]; i < points.size(); ++i) {
+    tree.nearest(points[i], i, 7, [&](bl::Index j) { return j != i; }, searcher, row);
+    CHECK(std::equal(row, row + 7, table.row(i).data()));
+    int nearer = -1;
     for (bl::Index j = 0; j < points.size(); ++j)
-      CHECK(i == j || distance(points, i, j) >= distance(points, i, table(i, 0)));
+      nearer += distance(points, i, j) < (1 - 1e-6) * distance(points, i, row[6]);
+    CHECK(nearer < 7);
+  }
+}
+
+TEST(tables_take_turns_and_repeat_no_site) {
+  bl::NeighborTable first(1, 4), second(1, 3);
+  first << 1, 2, 3, 4;
+  second << 1, 9, bl::kNoSite;
+  const bl::NeighborTable row = bl::detail::take_in_turn({first, second}, {});
+  CHECK(std::set<bl::Index>(row.data(), row.data() + 4) == std::set<bl::Index>({1, 2, 3, 9}));
+}
+
+TEST(levels_add_to_the_first_and_reach_further) {
+  const bl::Points points = random_points(3000);
+  bl::BiConditionalOptions options;
+  const std::vector<bl::Configuration> first = bl::bi_conditional_design(points, points, options);
+  options.levels = options.kAllLevels;
+  const std::vector<bl::Configuration> all =
+      bl::bi_conditional_design(points, points, options, {3});
+  const std::vector<bl::Configuration> serial =
+      bl::bi_conditional_design(points, points, options, {1});
+  CHECK(first.size() == 5 && all.size() == 5 + 4);
+  double previous = 0;
+  for (std::size_t c = 0; c < all.size(); ++c) {
+    const auto& [blocks, links] = all[c];
+    CHECK(blocks == serial[c].blocks && links.second == serial[c].links.second);
+    CHECK(c >= 5 || (blocks == first[c].blocks && links.second == first[c].links.second));
+    double lag = 0;
+    for (std::size_t k = 0; k < links.size(); ++k)
+      lag +=
+          distance(points, blocks[2 * links.first[k]], blocks[2 * links.second[k]]) / links.size();
+    CHECK(c < 5 || lag > 1.3 * previous);
+    previous = lag;
+  }
+  options.neighbors = 0;
+  CHECK(throws<std::invalid_argument>([&] { bl::bi_conditional_design(points, points, options); }));
 }
 
 TEST(max_min_order_matches_a_scan) {

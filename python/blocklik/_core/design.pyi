@@ -38,6 +38,7 @@ def links_within(points: Points, cutoff: float, time_cutoff: float, weight: floa
 def links_to_nearest(
     points: Points, search: Points, count: int, cutoff: float, time_cutoff: float, /
 ) -> Links: ...
+def linked_groups(links: Links, count: int, /) -> Ints: ...
 def bi_conditional_design(
     points: Points,
     search: Points,
@@ -48,10 +49,11 @@ def bi_conditional_design(
     random_nodes: bool,
     seed: int,
     blocks: Sequence[Ints],
-    /,
+    levels: int = 1,
+    ladder: Sequence[Points] = (),
 ) -> list[Configuration]: ...
 def vecchia_terms(
-    search: Points, neighbors: int, block_size: int, distant: int, /
+    search: Points, neighbors: int, block_size: int, distant: int, ladder: Sequence[Points] = ()
 ) -> list[Terms]: ...
 def balanced_clusters(search: Points, count: int, /) -> Ints: ...
 def block_terms(labels: Ints, /) -> list[Terms]: ...

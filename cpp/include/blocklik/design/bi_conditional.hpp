@@ -2,11 +2,16 @@
 #pragma once
 
 #include <cstdint>
+#include <limits>
+#include <map>
 #include <optional>
 #include <stdexcept>
+#include <utility>
 #include <vector>
 
+#include "blocklik/design/levels.hpp"
 #include "blocklik/design/links.hpp"
+#include "blocklik/design/nearest_blocks.hpp"
 #include "blocklik/design/pairing.hpp"
 
 namespace blocklik {
@@ -26,41 +31,17 @@ struct BiConditionalOptions {
   Pairing pairing = Pairing::nearest;
   std::uint64_t seed = 0;
   std::vector<std::vector<Index>> blocks = {};  ///< The caller's own pairings, each (blocks, 2).
+  /// Each level after the first adds terms on samples of a quarter as many sites. Python's default
+  /// is kAllLevels, as many as the sites allow, which holds its efficiency on clustered sites.
+  int levels = 1;
+  /// Other coordinates by which to judge nearness, such as other ratios of time to space. `search`
+  /// serves every other configuration, and these share the rest.
+  std::vector<Points> ladder = {};
+
+  static constexpr int kAllLevels = std::numeric_limits<int>::max();
 };
 
 namespace detail {
-
-/// Each block's `count` nearest blocks, by the least distance between their sites. They all show in
-/// the 2 count + 1 nearest sites of its own two: a partner, a leftover, and two for each block.
-inline NeighborTable nearest_blocks(const Points& search, const Tree& tree,
-                                    const NeighborTable& sites, const std::vector<Index>& blocks,
-                                    int count, const Execution& exec) {
-  std::vector<Index> block_of(search.size(), kNoSite);
-  for (std::size_t k = 0; k < blocks.size(); ++k) block_of[blocks[k]] = Index(k / 2);
-  NeighborTable table(blocks.size() / 2, count);
-  parallel_ranges(exec, {blocks.size() / 2, 4096}, [&](std::size_t begin, std::size_t end) {
-    for (Index block = Index(begin); block < Index(end); ++block) {
-      int position[2] = {0, 0};
-      const auto head = [&](int side) {
-        if (position[side] == sites.cols()) return ~std::uint64_t(0);
-        const Index own = blocks[2 * block + side], other = sites(own, position[side]);
-        const double squared = squared_distance(search[own], search[other], search.width());
-        return tree.rank().key(squared, other, own);
-      };
-      std::uint64_t key[2] = {head(0), head(1)};
-      Index *row = table.row(block).data(), *filled = row;
-      while (filled != row + count && position[0] + position[1] < 2 * sites.cols()) {
-        const int side = key[1] < key[0];
-        const Index other = block_of[sites(blocks[2 * block + side], position[side]++)];
-        key[side] = head(side);
-        if (other != block && other != kNoSite && std::find(row, filled, other) == filled)
-          *filled++ = other;
-      }
-      std::fill(filled, row + count, kNoSite);
-    }
-  });
-  return table;
-}
 
 /// The blocks of each configuration.
 inline std::vector<std::vector<Index>> pairings(const Points& search, const Tree& tree,
@@ -95,34 +76,141 @@ inline std::vector<std::vector<Index>> pairings(const Points& search, const Tree
   return all;
 }
 
+/// The configurations of one level, on all of `points` and by one idea of nearness.
+inline std::vector<Configuration> pair_and_link(const Points& points, const Points& search,
+                                                const BiConditionalOptions& options,
+                                                const Execution& exec) {
+  const int neighbors = std::min(options.neighbors, points.size() / 2 - 1);
+  const Tree tree(search, exec);
+  const int columns = std::max(8, 2 * neighbors + points.size() % 2);
+  const NeighborTable sites = nearest_neighbors(search, tree, columns, exec);
+  const NearestBlocks nearest(search, tree.rank(), sites, exec);
+  const auto link = [&](const std::vector<Index>& blocks) {
+    const auto leaders = [&] { return points.take(blocks.data(), blocks.size() / 2, 2); };
+    if (neighbors == 0) return links_within(leaders(), options.cutoff, 2, exec);
+    const NeighborTable table = nearest.find(blocks, neighbors, exec);
+    if (options.cutoff.limits()) return links_to_neighbors(table, leaders(), options.cutoff, exec);
+    return link_neighbors(table, [](Index, Index) { return true; }, exec);
+  };
+
+  std::vector<Configuration> design;
+  for (std::vector<Index>& blocks : pairings(search, tree, sites, options, exec)) {
+    Links links = link(blocks);
+    design.push_back({std::move(blocks), std::move(links)});
+  }
+  return design;
+}
+
+/// Adds the blocks and links of `part` to `whole`.
+inline void append(Configuration& whole, const Configuration& part) {
+  const Index earlier = Index(whole.blocks.size() / 2);
+  whole.blocks.insert(whole.blocks.end(), part.blocks.begin(), part.blocks.end());
+  for (std::size_t k = 0; k < part.links.size(); ++k)
+    whole.links.add(earlier + part.links.first[k], earlier + part.links.second[k],
+                    part.links.weight[k]);
+}
+
+/// Builds the levels of a design. Configurations take turns on the rungs of the ladder, and at
+/// keeping the variables apart, so that each informs its own range, or together, which links them.
+class Levels {
+ public:
+  Levels(const Points& points, const Points& search, const BiConditionalOptions& options)
+      : points_(points), search_(search), options_(options), variables_(by_variable(points)) {}
+
+  int count() const { return std::min(options_.levels, level_count(variables_)); }
+
+  /// The configurations of all the sites. Those whose turns are alike share their searches.
+  std::vector<Configuration> finest(const Execution& exec) const {
+    std::map<Turn, int> shares;
+    for (int c = 0; c < options_.configurations; ++c) ++shares[turn(c)];
+    std::vector<Configuration> design;
+    Random seeds(~options_.seed);
+    for (const auto& [own, configurations] : shares) {
+      const BiConditionalOptions options{options_.neighbors, options_.cutoff, configurations,
+                                         options_.pairing,
+                                         design.empty() ? options_.seed : seeds.next()};
+      for (Configuration& each : on(variables_, own, options, exec))
+        design.push_back(std::move(each));
+    }
+    return design;
+  }
+
+  /// The samples of a later level, side by side in one configuration. Many samples with few
+  /// neighbours average out the nugget, and do not outweigh the finest level on even sites.
+  Configuration coarser(int level, const Execution& exec) const {
+    const int count =
+        level == 1 ? (options_.configurations + 1) / 2 : 3 * options_.configurations + 1;
+    Random random(Random(Random(options_.seed).next() - level).next());
+    const std::vector<Partition> samples = level_samples(variables_, level, count, random);
+    const std::uint64_t seed = random.next();
+    std::vector<std::vector<Configuration>> parts(count);
+    parallel_for(exec, count, [&](std::size_t k) {
+      const BiConditionalOptions options{(options_.neighbors - 1) / 2 + 1, options_.cutoff, 1,
+                                         options_.pairing, seed + k};
+      parts[k] = on(samples[k], turn(k), options, exec.serial());
+    });
+    Configuration whole;
+    for (const std::vector<Configuration>& sample : parts)
+      for (const Configuration& part : sample) append(whole, part);
+    return whole;
+  }
+
+ private:
+  /// A rung, and whether the variables are apart.
+  using Turn = std::pair<std::size_t, bool>;
+
+  Turn turn(std::size_t k) const {
+    return {whose_turn(k, 1 + options_.ladder.size()), variables_.size() > 1 && (k + 1) / 2 % 2};
+  }
+
+  /// pair_and_link on some sites, given by variable.
+  std::vector<Configuration> on(const Partition& sample, Turn turn,
+                                const BiConditionalOptions& options, const Execution& exec) const {
+    const auto [rung, apart] = turn;
+    const Points& search = rung == 0 ? search_ : options_.ladder[rung - 1];
+    std::vector<Configuration> design;
+    for (const std::vector<Index>& sites : apart ? sample : Partition{united(sample)}) {
+      if (sites.size() == std::size_t(points_.size()))
+        return pair_and_link(points_, search, options, exec);
+      if (sites.size() < 4) continue;
+      for (Configuration& each :
+           pair_and_link(points_.take(sites), search.take(sites), options, exec)) {
+        for (Index& site : each.blocks) site = sites[site];
+        design.push_back(std::move(each));
+      }
+    }
+    return design;
+  }
+
+  const Points &points_, &search_;
+  const BiConditionalOptions& options_;
+  Partition variables_;
+};
+
 }  // namespace detail
 
 /// Pairs the sites and links the blocks. `search` holds the same sites in the coordinates by which
-/// nearness is judged: `points` itself, unless time must be weighed against space.
+/// nearness is judged: `points` itself, unless time must be weighed against space. Each level after
+/// the first is one more configuration, at the end. It heeds the variables that mark `points`.
 inline std::vector<Configuration> bi_conditional_design(const Points& points, const Points& search,
                                                         const BiConditionalOptions& options = {},
                                                         const Execution& exec = {}) {
   if (points.size() < 4 || search.size() != points.size())
     throw std::invalid_argument("bi_conditional_design: give the same 4 or more sites twice");
-  if (options.neighbors < 0 || options.configurations < 1)
-    throw std::invalid_argument("bi_conditional_design: neighbors or configurations is too small");
-  const int neighbors = std::min(options.neighbors, points.size() / 2 - 1);
-  const detail::Tree tree(search, exec);
-  const NeighborTable sites =
-      detail::nearest_neighbors(search, tree, std::max(8, 2 * neighbors + points.size() % 2), exec);
-
-  std::vector<Configuration> design;
-  for (std::vector<Index>& blocks : detail::pairings(search, tree, sites, options, exec)) {
-    Configuration& configuration = design.emplace_back(Configuration{std::move(blocks), {}});
-    const Points leaders = points.take(configuration.blocks.data(), points.size() / 2, 2);
-    if (neighbors == 0) {
-      configuration.links = links_within(leaders, options.cutoff, 2, exec);
-    } else {
-      const NeighborTable nearest =
-          detail::nearest_blocks(search, tree, sites, configuration.blocks, neighbors, exec);
-      configuration.links = links_to_neighbors(nearest, leaders, options.cutoff, exec);
-    }
+  if (options.neighbors < 0 || options.configurations < 1 || options.levels < 1)
+    throw std::invalid_argument(
+        "bi_conditional_design: neighbors, configurations or levels is too small");
+  detail::check_ladder(options.ladder, points.size());
+  if (options.neighbors == 0 || !options.blocks.empty()) {
+    if (options.levels > 1 || !options.ladder.empty())
+      throw std::invalid_argument(
+          "bi_conditional_design: levels and a ladder need neighbors, and no blocks");
+    return detail::pair_and_link(points, search, options, exec);
   }
+  const detail::Levels levels(points, search, options);
+  std::vector<Configuration> design = levels.finest(exec);
+  for (int level = 1; level < levels.count(); ++level)
+    design.push_back(levels.coarser(level, exec));
   return design;
 }
 

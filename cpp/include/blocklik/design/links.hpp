@@ -2,6 +2,8 @@
 #pragma once
 
 #include <algorithm>
+#include <cstdint>
+#include <numeric>
 #include <stdexcept>
 #include <vector>
 
@@ -33,6 +35,12 @@ inline void check_sites(const Index* sites, std::size_t length, Index count) {
 
 inline void check_sites(const std::vector<Index>& sites, Index count) {
   check_sites(sites.data(), sites.size(), count);
+}
+
+inline void check_ladder(const std::vector<Points>& ladder, Index count) {
+  for (const Points& rung : ladder)
+    if (rung.size() != count)
+      throw std::invalid_argument("each rung of a ladder must have all the sites");
 }
 
 inline void check_links(const Links& links, Index count, bool conditional) {
@@ -71,6 +79,42 @@ Links collect_links(std::size_t count, const Execution& exec, Emit emit) {
   return out;
 }
 
+/// links_to_neighbors, of the pairs that `keep` allows.
+template <class Keep>
+Links link_neighbors(const NeighborTable& table, Keep keep, const Execution& exec) {
+  // Weigh and count, then write in place: about half of the entries make a link, unpredictably.
+  const std::size_t columns = table.cols();
+  const Chunks chunks{std::size_t(table.rows()), 4096};
+  std::vector<std::uint8_t> weights(table.size());
+  std::vector<std::size_t> starts(chunks.count() + 1);
+  parallel_for(exec, chunks.count(), [&](std::size_t c) {
+    std::size_t found = 0;
+    for (std::size_t i = chunks.begin(c), end = chunks.end(c); i < end; ++i) {
+      for (std::size_t entry = i * columns; entry < (i + 1) * columns; ++entry) {
+        const Index j = table.data()[entry];
+        if (j == kNoSite || !keep(Index(i), j)) continue;
+        const bool mutual = holds(table.row(j).data(), columns, Index(i));
+        found += 0 < (weights[entry] = std::uint8_t(1 - mutual + 2 * (mutual & (Index(i) < j))));
+      }
+    }
+    starts[c + 1] = found;
+  });
+  std::partial_sum(starts.begin(), starts.end(), starts.begin());
+  const std::size_t total = starts.back();
+  Links out{std::vector<Index>(total), std::vector<Index>(total), std::vector<float>(total)};
+  parallel_for(exec, chunks.count(), [&](std::size_t c) {
+    std::size_t k = starts[c];
+    for (std::size_t i = chunks.begin(c), end = starts[c + 1]; k < end; ++i) {
+      for (std::size_t entry = i * columns; entry < (i + 1) * columns && k < end; ++entry) {
+        out.first[k] = Index(i), out.second[k] = table.data()[entry],
+        out.weight[k] = weights[entry];
+        k += weights[entry] > 0;
+      }
+    }
+  });
+  return out;
+}
+
 }  // namespace detail
 
 /// Every pair of sites within the cutoff, once, with the given weight.
@@ -89,14 +133,10 @@ inline Links links_to_neighbors(const NeighborTable& table, const Points& points
   if (table.rows() != points.size())
     throw std::invalid_argument("links_to_neighbors: the table needs a row for each site");
   const detail::CutoffTest within(points, cutoff);
-  const bool limited = std::isfinite(cutoff.space) || std::isfinite(cutoff.time);
-  return detail::collect_links(table.rows(), exec, [&](Index i, Links& out) {
-    for (const Index j : table.row(i)) {
-      if (j == kNoSite || (limited && !within(points[i], points[j]))) continue;
-      const bool mutual = (table.row(j).array() == i).any();
-      if (!mutual || i < j) out.add(i, j, mutual ? 2 : 1);
-    }
-  });
+  const auto keep = [&](Index i, Index j) {
+    return !cutoff.limits() || within(points[i], points[j]);
+  };
+  return detail::link_neighbors(table, keep, exec);
 }
 
 }  // namespace blocklik

@@ -39,9 +39,12 @@ inline void check_terms(const Terms& terms, Index sites) {
 /// Sorts terms of mixed shapes into groups of one shape.
 class TermCollector {
  public:
+  void reserve(int size, int responses, std::size_t count) {
+    group_of(size, responses).sites.reserve(count * size);
+  }
+
   void add(const Index* given, std::size_t given_count, const std::vector<Index>& responses) {
-    const int size = int(given_count + responses.size()), count = int(responses.size());
-    Terms& group = groups_.try_emplace({size, count}, Terms{size, count}).first->second;
+    Terms& group = group_of(int(given_count + responses.size()), int(responses.size()));
     group.sites.insert(group.sites.end(), given, given + given_count);
     group.sites.insert(group.sites.end(), responses.begin(), responses.end());
     group.weights.push_back(1);
@@ -54,6 +57,10 @@ class TermCollector {
   }
 
  private:
+  Terms& group_of(int size, int responses) {
+    return groups_.try_emplace({size, responses}, Terms{size, responses}).first->second;
+  }
+
   std::map<std::pair<int, int>, Terms> groups_;
 };
 

@@ -14,6 +14,9 @@ struct VecchiaOptions {
   int neighbors = 30;  ///< The earlier sites that each term is conditioned on.
   int block_size = 1;  ///< The sites whose density a term gives at once.
   int distant = 0;     ///< How many of the neighbours are spread over the region, not near.
+  /// Other coordinates by which to judge nearness, such as other ratios of time to space. `search`
+  /// gives the order and every other neighbour, and these share the rest.
+  std::vector<Points> ladder = {};
 };
 
 namespace detail {
@@ -34,47 +37,105 @@ inline void add_distant(const Points& search, const std::vector<Index>& order, I
     given.push_back(DistanceRank::site(keys[keys.size() * d / count - 1], 0));
 }
 
+/// The sites in max-min order, a block at a time. Each block is of one variable.
+class VecchiaOrder {
+ public:
+  VecchiaOrder(const Points& search, int block_size, const Execution& exec)
+      : rank_(search.size()), search_(search), variables_(by_variable(search)) {
+    if (block_size == 1) {
+      blocks_of_ = variables_;
+    } else {
+      for (std::vector<Index> own : variables_) {
+        const std::size_t first = blocks_.size();
+        bisect(search, own.data(), own.data() + own.size(), Index(ceil_div(own.size(), block_size)),
+               blocks_, exec);
+        blocks_of_.push_back(consecutive(first, blocks_.size()));
+      }
+    }
+    const Points places = centres(search);
+    earlier.resize(places.size());
+    for (const Index block : merged_max_min_order(places, blocks_of_, exec)) {
+      earlier[block] = Index(sites.size());
+      add_members(block, sites);
+    }
+    for (Index k = 0; k < search.size(); ++k) rank_[sites[k]] = k;
+  }
+
+  Points centres(const Points& rung) const {
+    return blocks_.empty() ? rung : block_centres(rung, blocks_);
+  }
+
+  void add_members(Index block, std::vector<Index>& out) const {
+    if (blocks_.empty()) return out.push_back(block);
+    out.insert(out.end(), blocks_[block].begin(), blocks_[block].end());
+  }
+
+  /// Each block's nearest earlier sites: in turn in `search`, of its own variable, and on each
+  /// rung.
+  NeighborTable neighbors(int count, const std::vector<Points>& ladder,
+                          const Execution& exec) const {
+    std::vector<NeighborTable> tables;
+    const auto add = [&](const Points& rung) {
+      tables.push_back(ordered_neighbors(rung, rank_, centres(rung), earlier, count, exec));
+    };
+    add(search_);
+    if (variables_.size() > 1) {
+      tables.push_back(NeighborTable::Constant(earlier.size(), count, kNoSite));
+      const Points places = centres(search_);
+      for (std::size_t v = 0; v < variables_.size(); ++v)
+        fill_earlier(search_, variables_[v], rank_, places, blocks_of_[v], earlier, tables.back(),
+                     exec);
+    }
+    for (const Points& rung : ladder) add(rung);
+    return take_in_turn(std::move(tables), exec);
+  }
+
+  std::vector<Index> sites;    ///< In order.
+  std::vector<Index> earlier;  ///< How many come before each block.
+
+ private:
+  std::vector<Index> rank_;
+  const Points& search_;
+  Partition variables_, blocks_of_;  ///< The sites and the blocks of each variable.
+  Partition blocks_;                 ///< Empty if each site is a block.
+};
+
 }  // namespace detail
 
-/// Terms in max-min order with exact nearest earlier neighbours, judged in `search`.
+/// Terms in max-min order with exact nearest earlier neighbours, judged in `search`. If variables
+/// mark it, about half of a term's neighbours are sought among its own variable.
 inline std::vector<Terms> vecchia_terms(const Points& search, const VecchiaOptions& options = {},
                                         const Execution& exec = {}) {
   if (options.distant < 0 || options.neighbors <= options.distant || options.block_size < 1)
     throw std::invalid_argument("vecchia_terms: need neighbors > distant >= 0 and block_size > 0");
   const Index n = search.size();
+  detail::check_ladder(options.ladder, n);
   if (options.neighbors >= n - 1) return block_terms({detail::consecutive(0, n)});
-  Partition blocks;
-  if (options.block_size > 1)
-    blocks = balanced_clusters(search, Index(detail::ceil_div(n, options.block_size)), exec);
-  const Points centres = blocks.empty() ? search : block_centres(search, blocks);
-  std::vector<Index> single(1);
-  const auto members = [&](Index block) -> const std::vector<Index>& {
-    return blocks.empty() ? (single[0] = block, single) : blocks[block];
-  };
-
-  std::vector<Index> order, rank(n), earlier(centres.size());
-  for (const Index block : max_min_order(centres, exec)) {
-    earlier[block] = Index(order.size());
-    for (const Index site : members(block)) rank[site] = Index(order.size()), order.push_back(site);
-  }
-  const int near = options.neighbors - options.distant;
-  const NeighborTable table = ordered_neighbors(search, rank, centres, earlier, near, exec);
+  const detail::VecchiaOrder order(search, options.block_size, exec);
+  const NeighborTable table =
+      order.neighbors(options.neighbors - options.distant, options.ladder, exec);
+  const Points centres = order.centres(search);
 
   // The first blocks are conditioned on all before them, so together they are one joint density.
   detail::TermCollector collector;
+  if (options.block_size == 1)
+    collector.reserve(options.neighbors + 1, 1, n - options.neighbors - 1);
   const detail::DistanceRank distances(detail::Box(search).longest_side());
-  std::vector<Index> opening, given;
+  std::vector<Index> opening, given, responses;
   for (Index block = 0; block < centres.size(); ++block) {
     if (block % 4096 == 0) exec.poll();
-    if (earlier[block] <= options.neighbors) {
-      opening.insert(opening.end(), members(block).begin(), members(block).end());
+    if (order.earlier[block] <= options.neighbors) {
+      order.add_members(block, opening);
       continue;
     }
-    given.assign(table.row(block).begin(), table.row(block).end());
+    const Index* near = table.row(block).data();
+    given.assign(near, near + table.cols());
     if (options.distant > 0)
-      detail::add_distant(search, order, earlier[block], centres[block], options.distant, distances,
-                          given);
-    collector.add(given.data(), given.size(), members(block));
+      detail::add_distant(search, order.sites, order.earlier[block], centres[block],
+                          options.distant, distances, given);
+    responses.clear();
+    order.add_members(block, responses);
+    collector.add(given.data(), given.size(), responses);
   }
   collector.add(nullptr, 0, opening);
   return collector.finish();
