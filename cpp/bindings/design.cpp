@@ -44,12 +44,17 @@ void bind_links(py::module_& m) {
     return released(
         [&](const Execution& e) { return links_within(points, {cutoff, time_cutoff}, weight, e); });
   });
-  m.def("links_to_nearest", [](const Points& points, const Points& search, int count, double cutoff,
-                               double time_cutoff) {
-    require(count > 0 && search.size() > 0, "there are no sites or no neighbours");
+  m.def("links_to_nearest", [](const Points& points, const std::vector<Points>& ladder, int count,
+                               double cutoff, double time_cutoff) {
+    require(count > 0 && points.size() > 0 && !ladder.empty(),
+            "there are no sites or no neighbours");
+    detail::check_ladder(ladder, points.size());
     return released([&](const Execution& e) {
-      const NeighborTable table = neighbors_across_variables(search, count, e);
-      return links_to_neighbors(table, points, {cutoff, time_cutoff}, e);
+      std::vector<NeighborTable> tables;
+      for (const Points& rung : ladder)
+        tables.push_back(neighbors_across_variables(rung, count, e));
+      return links_to_neighbors(detail::take_in_turn(std::move(tables), e), points,
+                                {cutoff, time_cutoff}, e);
     });
   });
   m.def("linked_groups", [](const Links& links, Index count) {

@@ -44,6 +44,14 @@ class Method(abc.ABC):
     def _with_known_mean(self) -> "Method":
         return self
 
+    def _of_version_1(self, table: Table) -> "Method":
+        """The method that builds what these arguments built when files were of version 1."""
+        return self
+
+    def _in_rows(self, table: Table) -> "Method":
+        """The same design on `table`, from arguments that a file can hold."""
+        return self
+
     def _candidates(self, spacing: Spacing, timed: bool) -> list[Any]:
         """The settings that `select_cutoff` tries by default."""
         if getattr(self, "neighbors", None):

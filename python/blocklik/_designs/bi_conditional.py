@@ -1,6 +1,6 @@
 """The bi-conditional likelihood."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,11 +9,15 @@ from .. import _core
 from .._observations.layout import Layout
 from .._observations.table import Table
 from .._support.errors import check_choice
-from .._support.types import Ints
+from .._support.types import Floats, Ints
 from .base import Method, Traits
 from .design import LAG_CACHE_BYTES, Design, one_in, thinned_terms
 from .pairwise import FEWER_PAIRS
 from .reach import Reach
+from .replicates import joined_configurations, left_out_warnings
+
+_LEAST_SITES = 4
+_ALL_LEVELS = 32
 
 
 class BiConditionalDesign(Design):
@@ -35,6 +39,16 @@ class BiConditionalDesign(Design):
             sites = np.hstack([blocks[links.second[kept]], blocks[links.first[kept]]])
             parts += [sites, np.roll(sites[links.weight[kept] == 2], 2, axis=1)]
         return [thinned_terms(np.concatenate(parts), 2, self.n_terms)]
+
+    def response_counts(self) -> Floats:
+        counts = np.zeros(len(self.layout))
+        for index in range(len(self.likelihood)):
+            configuration = self.likelihood.configuration(index)
+            blocks, links = configuration.blocks, configuration.links
+            responses = np.concatenate([links.first, links.second[links.weight == 2]])
+            of_blocks = np.bincount(responses, minlength=len(blocks))
+            counts += np.bincount(blocks.ravel(), of_blocks.repeat(2), len(counts))
+        return counts
 
     @property
     def _term_work(self) -> float:
@@ -58,6 +72,10 @@ class BiConditional(Method):
             free site, within regions of 65,536 sites. `"random_nodes"` is the paper's scheme. An
             integer array of shape (configurations, n // 2, 2) gives the rows of each block.
         seed: for the random pairings.
+        levels: each level after the first adds terms on random samples of a quarter as many sites,
+            which reach out of clusters. With several levels, the configurations also vary the ratio
+            of time to space where times come in bunches, and of depth to distance under
+            anisotropy. None is as many as the sites allow, or 1 with a cutoff or an array of pairs.
     """
 
     cutoff: float | None = None
@@ -66,10 +84,17 @@ class BiConditional(Method):
     configurations: int = 5
     pairing: Any = "nearest"
     seed: int = 0
+    levels: int | None = None
 
     def __post_init__(self) -> None:
         self._check_reach()
         self._check_counts(configurations=1, seed=0)
+        if self.levels is not None:
+            self._check_counts(levels=1)
+            if self.levels > 1 and self._has_own_terms:
+                raise ValueError(
+                    "a cutoff or an array of pairs allows one level only; leave it or levels out"
+                )
         if isinstance(self.pairing, str):
             check_choice("pairing", self.pairing, ("nearest", "random_nodes"))
             return
@@ -86,33 +111,61 @@ class BiConditional(Method):
 
     def _design(self, table: Table, lags: _core.LagLayout) -> BiConditionalDesign:
         layout = Layout(table)
-        return BiConditionalDesign(layout, self._configurations(layout), lags)
+        design = BiConditionalDesign(layout, self._configurations(layout, lags), lags)
+        design.warnings += left_out_warnings(layout, _LEAST_SITES)
+        return design
 
     @property
     def _traits(self) -> Traits:
         return Traits(tileable=isinstance(self.pairing, str))
 
-    def _configurations(self, layout: Layout) -> list[_core.Configuration]:
-        if len(layout) < 4:
-            raise ValueError(f"bi-CL needs at least 4 sites, not {len(layout)}; use bl.Exact()")
-        reach = Reach.of(self, layout, 4)
-        # A link joins two blocks, so there is one for every two to four pairs of sites.
-        reach.require_memory(layout.points, 4 * self.configurations + 8, FEWER_PAIRS)
-        named = isinstance(self.pairing, str)
-        return _core.bi_conditional_design(
-            layout.points,
-            layout.search,
-            reach.neighbors,
-            reach.cutoff,
-            reach.time_cutoff,
-            self.configurations,
-            named and self.pairing == "random_nodes",
-            self.seed % 2**64,
-            [] if named else list(layout.positions()[self._checked_pairing(len(layout))]),
-        )
+    def _of_version_1(self, table: Table) -> Method:
+        return self if self._has_own_terms else replace(self, levels=1)
 
-    def _checked_pairing(self, count: int) -> Ints:
-        pairing: Ints = self.pairing
+    @property
+    def _has_own_terms(self) -> bool:
+        limited = self.cutoff is not None or self.time_cutoff is not None
+        return limited or not isinstance(self.pairing, str)
+
+    @property
+    def _levels(self) -> int:
+        return 1 if self._has_own_terms else min(self.levels or _ALL_LEVELS, _ALL_LEVELS)
+
+    def _configurations(self, layout: Layout, lags: _core.LagLayout) -> list[_core.Configuration]:
+        if (most := max(map(len, layout.replicates))) < _LEAST_SITES:
+            where = " in a replicate" if len(layout.replicates) > 1 else ""
+            raise ValueError(f"bi-CL needs at least 4 sites{where}, not {most}; use bl.Exact()")
+        reach, several = Reach.of(self, layout, 4), self._levels > 1
+        # A link joins two blocks, so there is one for every two to four pairs of sites.
+        reach.require_memory(
+            layout.replicate_points, (4 + several) * self.configurations + 8, FEWER_PAIRS
+        )
+        given = None if isinstance(self.pairing, str) else self._checked_pairing(layout)
+
+        def build(part: Layout) -> list[_core.Configuration]:
+            search, *ladder = part.ladder(several, several and lags.vertical)
+            start, stop = part.span.start, part.span.stop
+            return _core.bi_conditional_design(
+                part.points,
+                search,
+                reach.neighbors,
+                reach.cutoff,
+                reach.time_cutoff,
+                self.configurations,
+                given is None and self.pairing == "random_nodes",
+                self.seed % 2**64,
+                []
+                if given is None
+                else [one[(one >= start) & (one < stop)] - start for one in given],
+                self._levels,
+                ladder,
+            )
+
+        return joined_configurations(layout, build, _LEAST_SITES)
+
+    def _checked_pairing(self, layout: Layout) -> Ints:
+        """In positions."""
+        pairing, count, replicate = self.pairing, len(layout), layout.table.replicate
         if pairing.shape[1:] != (count // 2, 2) or pairing.min() < 0 or pairing.max() >= count:
             raise ValueError(
                 f"pairing must have shape (configurations, {count // 2}, 2) and rows from 0 to "
@@ -123,4 +176,9 @@ class BiConditional(Method):
             uses = np.bincount(blocks.ravel())
             if uses.max() > 1:
                 raise ValueError(f"pairing[{index}] uses row {uses.argmax()} twice; use each once")
-        return pairing
+            if replicate is not None and (across := np.ptp(replicate[blocks], axis=1) > 0).any():
+                a, b = blocks[across.argmax()]
+                raise ValueError(
+                    f"pairing[{index}] joins rows {a} and {b}, of two replicates; pair within each"
+                )
+        return np.asarray(layout.positions()[pairing])

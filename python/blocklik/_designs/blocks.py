@@ -1,19 +1,22 @@
-"""Likelihoods of blocks of sites, and Vecchia's."""
+"""Likelihoods of blocks of sites."""
 
+import abc
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from .. import _core
-from .._observations.layout import Layout
 from .._observations.spacing import Spacing, measure_spacing
 from .._observations.table import Table
+from .._readers.labels import read_labels
 from .._support.runtime import require_memory
 from .base import Method, Traits
 from .design import TermDesign
-from .partition import check_blocks, partition
+from .partition import Partition, check_blocks, partitioner
 from .reach import Reach, no_pairs
+from .replicates import joined_terms
+from .vecchia import Vecchia as Vecchia
 
 _SMALLER_BLOCKS = "Use more, smaller blocks, or bl.Vecchia()"
 
@@ -24,8 +27,23 @@ class _OfBlocks(Method):
     _least: ClassVar[int] = 1  # blocks
 
     def __post_init__(self) -> None:
+        # An xarray is matched to the data by its coordinates, which plain codes have lost.
+        self._normalize("_labelled", self.blocks if hasattr(self.blocks, "dims") else None)
         self._normalize("blocks", check_blocks(self.blocks))
         self._check_reach()
+
+    @abc.abstractmethod
+    def _terms(self, blocks: Partition) -> list[_core.Terms]:
+        """Those of one replicate."""
+
+    def _design(self, table: Table, lags: _core.LagLayout) -> TermDesign:
+        layout, blocks_of = partitioner(table, self._in_rows(table).blocks, lags.vertical)
+        return TermDesign(layout, joined_terms(layout, lambda part: self._terms(blocks_of(part))))
+
+    def _in_rows(self, table: Table) -> Self:
+        if (labels := vars(self)["_labelled"]) is None:
+            return self
+        return replace(self, blocks=read_labels(table, labels, "blocks"))
 
     @property
     def _traits(self) -> Traits:
@@ -52,10 +70,9 @@ class Blocks(_OfBlocks):
     def _traits(self) -> Traits:
         return replace(super()._traits, blocks=self.blocks)
 
-    def _design(self, table: Table, lags: _core.LagLayout) -> TermDesign:
-        blocks = partition(table, self.blocks)
+    def _terms(self, blocks: Partition) -> list[_core.Terms]:
         _require_matrix(int(blocks.sizes.max()))
-        return TermDesign(blocks.layout, blocks.terms())
+        return blocks.terms()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -79,61 +96,23 @@ class BlockPairs(_OfBlocks):
             return super()._candidates(spacing, timed)
         return [{"neighbors": count} for count in (1, 2, 4, 8)]
 
-    def _design(self, table: Table, lags: _core.LagLayout) -> TermDesign:
-        blocks = partition(table, self.blocks)
+    def _terms(self, blocks: Partition) -> list[_core.Terms]:
         if len(blocks.sizes) < 2:
+            if not blocks.layout.is_whole:  # A small replicate is its own exact likelihood.
+                return blocks.terms()
             raise ValueError("BlockPairs needs at least 2 blocks; for one, use bl.Exact()")
         centres, search = blocks.centres()
         reach = Reach.of(self, blocks.layout, 4)
-        reach.require_memory(centres, 24 + 32 * float(blocks.sizes.mean()), "Use a shorter cutoff")
-        links = reach.links(centres, search)
-        if not len(links):
-            raise no_pairs(measure_spacing(centres), "block centres")
-        _require_matrix(int((blocks.sizes[links.first] + blocks.sizes[links.second]).max()))
-        return TermDesign(blocks.layout, blocks.terms(links))
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Vecchia(Method):
-    """Vecchia's (1988) likelihood: each site given its nearest earlier ones, in max-min order.
-
-    Args:
-        neighbors: the size of a conditioning set.
-        block_size: condition clusters of about so many sites at once (Stein, Chi and Welty, 2004).
-        distant: how many of the neighbours are spread over the region, not near (the same paper).
-    """
-
-    neighbors: int = 30
-    block_size: int = 1
-    distant: int = 0
-
-    def __post_init__(self) -> None:
-        self._check_counts(neighbors=1, block_size=1, distant=0)
-        if self.distant >= self.neighbors:
-            raise ValueError(f"distant must be less than neighbors, which is {self.neighbors}")
-
-    @property
-    def _traits(self) -> Traits:
-        return Traits(efficient=True)
-
-    def _candidates(self, spacing: Spacing, timed: bool) -> list[Any]:
-        return [count for count in (5, 10, 20, 30) if count > self.distant]
-
-    def _design(self, table: Table, lags: _core.LagLayout) -> TermDesign:
-        count = len(table)
-        neighbors, block_size = min(self.neighbors, count), min(self.block_size, count)
-        size = neighbors + block_size
-        lanes = 0 if neighbors >= count - 1 else 4 * _core.lanes * _core.default_threads()
-        needed = 8 * size**2 * (1 + lanes) + 12 * size * count / block_size
-        require_memory(needed, f"Vecchia with {neighbors:,} neighbours", "Use fewer neighbours")
-        layout = Layout(table)
-        distant = min(self.distant, neighbors - 1)
-        design = TermDesign(
-            layout, _core.vecchia_terms(layout.search, neighbors, block_size, distant)
+        reach.require_memory(
+            [centres], 24 + 32 * float(blocks.sizes.mean()), "Use a shorter cutoff"
         )
-        if block_size == 1:
-            design.n_terms = count  # The first sites' terms are computed as one joint density.
-        return design
+        links = reach.links(centres, [search])
+        if not len(links) and blocks.layout.is_whole:
+            raise no_pairs(measure_spacing(centres), "block centres")
+        _require_matrix(
+            int((blocks.sizes[links.first] + blocks.sizes[links.second]).max(initial=0))
+        )
+        return blocks.terms(links)
 
 
 def _require_matrix(size: int) -> None:

@@ -12,6 +12,7 @@ from .._observations.layout import Layout
 from .._support.types import Floats, Ints
 from .block_lattice import BlockLattice
 from .forms import Forms, forms_bytes, forms_of_terms, is_dense
+from .replicates import joined_terms
 from .term_sums import term_sensitivity
 
 # Kept lags save time but are not needed, so large designs keep only this many bytes of them.
@@ -133,7 +134,7 @@ class Design:
         patch = Layout(self.layout.table.take(self.layout.rows(self.layout.sample)))
         sample = [
             _core.Terms(t.sites, t.responses, t.weights * (self.weight / len(patch)))
-            for t in _core.vecchia_terms(patch.search, 10, 1, 0)
+            for t in joined_terms(patch, lambda part: _core.vecchia_terms(part.search, 10, 1, 0))
         ]
         return self.layout.sample[patch.rows(np.arange(len(patch)))], patch.points, sample
 

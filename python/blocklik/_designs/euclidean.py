@@ -23,8 +23,9 @@ from .._support.errors import check_positive
 from .._support.types import Bools, Floats
 from .base import Method, Traits
 from .block_lattice import BlockLattice, Membership, central_longitude, flattened
-from .pairwise import DEFAULT_NEIGHBORS, FEWER_PAIRS, PairDesign, touching
+from .pairwise import DEFAULT_NEIGHBORS, FEWER_PAIRS, PairDesign, pair_warnings, touching
 from .reach import Reach
+from .replicates import joined_links
 
 _CHUNK = 2**20
 
@@ -103,9 +104,21 @@ class EuclideanLikelihood(Method):
         """The number of blocks on the given sites."""
         return self._blocks(Layout(read_places(sites))).count
 
-    def _design(self, table: Table, lags: _core.LagLayout) -> EuclideanDesign:
+    def _design(self, table: Table, lags: _core.LagLayout) -> PairDesign:
         layout = Layout(table)
-        return EuclideanDesign(layout, self._links(layout), self._blocks(layout), lags)
+        reach = self._reach(layout)
+        if len(layout.replicates) == 1:
+            links = self._links(layout, lags)
+            design: PairDesign = EuclideanDesign(layout, links, self._blocks(layout), lags)
+        else:
+            reach.require_memory(layout.replicate_points, 40, FEWER_PAIRS)
+            links = joined_links(layout, lambda part: self._held_links(part, lags))
+            design = PairDesign(layout, links, "marginal", lags)
+            design.notes.append(
+                "Each replicate has its own blocks, and the standard errors are not the blocks'."
+            )
+        design.warnings += pair_warnings(layout, links, reach)
+        return design
 
     @property
     def _traits(self) -> Traits:
@@ -121,7 +134,7 @@ class EuclideanLikelihood(Method):
         self, layout: Layout, lags: _core.LagLayout, own: Bools, blocks: BlockLattice | None
     ) -> EuclideanDesign:
         assert blocks is not None
-        return EuclideanDesign(layout, touching(self._links(layout), own), blocks, lags)
+        return EuclideanDesign(layout, touching(self._links(layout, lags), own), blocks, lags)
 
     def _reach(self, layout: Layout) -> Reach:
         reach = Reach.of(self, layout, DEFAULT_NEIGHBORS)
@@ -133,10 +146,13 @@ class EuclideanLikelihood(Method):
             time_cutoff=min(reach.time_cutoff, self.block_duration or math.inf),
         )
 
-    def _links(self, layout: Layout) -> _core.Links:
+    def _links(self, layout: Layout, lags: _core.LagLayout) -> _core.Links:
         reach = self._reach(layout)
-        reach.require_memory(layout.points, 40, FEWER_PAIRS)
-        return reach.links(layout.points, layout.search if reach.neighbors else layout.points)
+        reach.require_memory([layout.points], 40, FEWER_PAIRS)
+        return reach.site_links(layout, lags)
+
+    def _held_links(self, layout: Layout, lags: _core.LagLayout) -> _core.Links:
+        return _weighted(self._links(layout, lags), self._blocks(layout).membership(layout.points))
 
     def _blocks(self, layout: Layout) -> BlockLattice:
         centre = central_longitude(layout.table, layout.points)

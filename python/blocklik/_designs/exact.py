@@ -14,9 +14,10 @@ from .._support.runtime import require_memory
 from .._support.types import Floats
 from .base import Method, Traits
 from .dense_information import fisher, one_taper
-from .design import DenseGodambe, Design
+from .design import DenseGodambe, Design, TermDesign
 from .forms import Forms
 from .reach import Reach, no_pairs
+from .replicates import joined_links, joined_terms
 
 _CHEAPER = "Use bl.Vecchia(), which is nearly as efficient, or bl.BiConditional()"
 _TAPERS = {"bohman": _core.bohman, "wendland": _core.wendland}
@@ -42,6 +43,28 @@ class ExactDesign(Design):
         return fisher(self.layout, covariance, slots, x, self.restricted)
 
 
+class ReplicatedExactDesign(TermDesign):
+    """A joint density for each replicate. Those on the same sites share one factorisation."""
+
+    tolerance = ExactDesign.tolerance
+
+    def __init__(self, layout: Layout) -> None:
+        table = layout.table
+        alike = table.variable is None and table.error_variance is None
+
+        def build(part: Layout) -> list[_core.Terms]:
+            shared = part.points if alike and len(part) > _core.largest_lane_term else None
+            return [_core.Terms(np.arange(len(part))[None], len(part), [1], pattern=shared)]
+
+        super().__init__(layout, joined_terms(layout, build))
+
+    def dense_godambe(
+        self, covariance: _core.CovarianceFunction, slots: list[int], x: Floats
+    ) -> DenseGodambe:
+        matrix = self.sensitivity(covariance, slots, x)
+        return DenseGodambe(matrix, matrix, "Fisher information")
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Exact(Method):
     """The full Gaussian likelihood: 8 n^2 bytes, and about n^3 operations for each evaluation.
@@ -63,10 +86,13 @@ class Exact(Method):
     def _with_known_mean(self) -> Method:
         return Exact()
 
-    def _design(self, table: Table, lags: _core.LagLayout) -> ExactDesign:
-        what = f"the exact likelihood of {len(table):,} sites"
-        require_memory(8 * len(table) ** 2, what, _CHEAPER)
-        return ExactDesign(Layout(table), self.reml)
+    def _design(self, table: Table, lags: _core.LagLayout) -> Design:
+        # REML integrates out a mean that the replicates share, so it cannot take them apart.
+        apart = table.replicate is not None and np.ptp(table.replicate) > 0 and not self.reml
+        size = int(np.bincount(table.replicate).max()) if apart else len(table)
+        require_memory(8 * size**2, f"the exact likelihood of {size:,} sites", _CHEAPER)
+        layout = Layout(table)
+        return ReplicatedExactDesign(layout) if apart else ExactDesign(layout, self.reml)
 
 
 class TaperedDesign(Design):
@@ -146,8 +172,8 @@ class Tapered(Method):
             raise ValueError("a taper must end within half the circumference; use a shorter cutoff")
         reach = Reach.of(self, layout, 0)
         remedy = f"Shorten the cutoff. {_CHEAPER}"
-        reach.require_memory(layout.points, 250, remedy)
-        links = reach.links(layout.points, layout.points)
+        reach.require_memory(layout.replicate_points, 250, remedy)
+        links = joined_links(layout, lambda part: reach.site_links(part, lags))
         if not len(links):
             raise no_pairs(layout.spacing)
         taper = _core.isotropic(_TAPERS[self.taper](), reach.cutoff)

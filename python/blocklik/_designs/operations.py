@@ -26,6 +26,15 @@ def method_arguments(method: Method) -> dict[str, Any]:
     return method._arguments()
 
 
+def method_to_save(method: Method, table: Table) -> Method:
+    return method._in_rows(table)
+
+
+def method_of_version_1(method: Method, table: Table) -> Method:
+    """For a method read from such a file: one with the design that its fit was made with."""
+    return method._of_version_1(table)
+
+
 def design_of(
     method: Method, table: Table, lags: _core.LagLayout, known_mean: bool = False
 ) -> Design:

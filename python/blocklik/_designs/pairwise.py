@@ -13,6 +13,8 @@ from .base import Method, Traits
 from .block_lattice import BlockLattice
 from .design import LAG_CACHE_BYTES, Design, one_in
 from .reach import Reach
+from .replicates import joined_links, left_out_warnings
+from .unlinked import unlinked_warnings
 
 DEFAULT_NEIGHBORS = 10
 FEWER_PAIRS = "Use a shorter cutoff, or neighbours as in bl.BiConditional()"
@@ -72,7 +74,10 @@ class Pairwise(Method):
 
     def _design(self, table: Table, lags: _core.LagLayout) -> PairDesign:
         layout = Layout(table)
-        return PairDesign(layout, self._links(layout), self.kind, lags)
+        links = self._links(layout, lags)
+        design = PairDesign(layout, links, self.kind, lags)
+        design.warnings += pair_warnings(layout, links, self._reach(layout))
+        return design
 
     @property
     def _traits(self) -> Traits:
@@ -84,18 +89,23 @@ class Pairwise(Method):
     def _tile_design(
         self, layout: Layout, lags: _core.LagLayout, own: Bools, blocks: BlockLattice | None
     ) -> PairDesign:
-        design = PairDesign(layout, touching(self._links(layout), own), self.kind, lags)
+        design = PairDesign(layout, touching(self._links(layout, lags), own), self.kind, lags)
         design.owned = np.flatnonzero(own)
         return design
 
     def _reach(self, layout: Layout) -> Reach:
         return Reach.of(self, layout, DEFAULT_NEIGHBORS)
 
-    def _links(self, layout: Layout) -> _core.Links:
-        reach = self._reach(layout)
-        reach.require_memory(layout.points, 24, FEWER_PAIRS)
-        search = layout.search if reach.neighbors else layout.points
-        return reach.links(layout.points, search, 2 if self.kind == "conditional" else 1)
+    def _links(self, layout: Layout, lags: _core.LagLayout) -> _core.Links:
+        reach, weight = self._reach(layout), 2 if self.kind == "conditional" else 1
+        reach.require_memory(layout.replicate_points, 24, FEWER_PAIRS)
+        return joined_links(layout, lambda part: reach.site_links(part, lags, weight))
+
+
+def pair_warnings(layout: Layout, links: _core.Links, reach: Reach) -> list[str]:
+    """A cutoff is the user's own choice of which lags to leave out."""
+    unlinked = unlinked_warnings(layout, links) if reach.neighbors and reach.unlimited else []
+    return unlinked + left_out_warnings(layout, 2)
 
 
 def touching(links: _core.Links, own: Bools) -> _core.Links:

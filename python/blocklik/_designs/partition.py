@@ -3,19 +3,21 @@
 import abc
 import math
 import numbers
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from .. import _core
 from .._observations.lattice import Lattice
-from .._observations.layout import Layout
+from .._observations.layout import Layout, members
 from .._observations.table import Table
 from .._readers.labels import label_codes, read_labels
 from .._support.errors import check_count
 from .._support.types import Floats, Ints
 
 BlockSpec = int | tuple[int, ...] | Ints
+_FEW_IN_A_BLOCK = 8
 
 
 def check_blocks(blocks: Any) -> BlockSpec:
@@ -49,25 +51,37 @@ class Partition(abc.ABC):
 
 
 def partition(table: Table, blocks: BlockSpec) -> Partition:
+    layout, blocks_of = partitioner(table, blocks)
+    return blocks_of(layout)
+
+
+def partitioner(
+    table: Table, blocks: BlockSpec, layered: bool = False
+) -> tuple[Layout, Callable[[Layout], Partition]]:
+    """The table's layout, and how to cut each of its replicates into blocks."""
     if isinstance(blocks, tuple):
-        if table.lattice is None or len(blocks) != table.dimension:
+        if (lattice := table.lattice) is None or len(blocks) != table.dimension:
             raise ValueError(
                 f"blocks={blocks} is a tile shape, which needs a grid with {len(blocks)} axes "
                 "(Data.from_grid); otherwise give a count, or an array of labels"
             )
-        return Tiles(Layout(table, sort=False), table.lattice, blocks)
+        return Layout(table, sort=False), lambda part: Tiles(part, lattice, blocks)
     layout = Layout(table)
     if isinstance(blocks, int):
-        if blocks > len(layout):
-            raise ValueError(f"blocks={blocks} exceeds the {len(layout)} sites; use fewer")
-        return Labelled(layout, _core.balanced_clusters(layout.balanced, blocks))
-    labels = read_labels(table, blocks, "blocks")
-    return Labelled(layout, labels[layout.rows(np.arange(len(layout)))])
+        if blocks > (most := max(map(len, layout.replicates))):
+            where = " of the largest replicate" if len(layout.replicates) > 1 else ""
+            raise ValueError(f"blocks={blocks} exceeds the {most} sites{where}; use fewer")
+        return layout, lambda part: Clusters(part, min(blocks, len(part)), layered)
+    labels = layout.sorted(read_labels(table, blocks, "blocks"))
+    return layout, lambda part: Labelled(
+        part, np.unique(labels[part.span], return_inverse=True)[1], layered
+    )
 
 
 class Labelled(Partition):
-    def __init__(self, layout: Layout, labels: Ints) -> None:
+    def __init__(self, layout: Layout, labels: Ints, layered: bool) -> None:
         self.layout, self._labels, self.sizes = layout, labels, np.bincount(labels)
+        self._layered = layered
 
     def terms(self, links: _core.Links | None = None) -> list[_core.Terms]:
         if links is None:
@@ -87,7 +101,32 @@ class Labelled(Partition):
             x, y, z = coords.T
             coords = np.degrees(np.column_stack([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))]))
         centres = Table(sites.frame, coords, rows[:, -1] if points.has_time else None)
-        return centres.points(), _core.Points(means(self.layout.search))
+        return centres.points(), _core.Points(means(self.layout.ladder(False, self._layered)[0]))
+
+
+class Clusters(Labelled):
+    """Compact blocks of equal size, which hold every variable."""
+
+    def __init__(self, layout: Layout, count: int, layered: bool) -> None:
+        self._search = layout.ladder(False, True)[0] if layered else layout.balanced
+        super().__init__(layout, _core.balanced_clusters(self._search, count), layered)
+
+    def terms(self, links: _core.Links | None = None) -> list[_core.Terms]:
+        """A sparse variable would hardly meet itself in them, so it has blocks of its own too."""
+        terms, variable = super().terms(links), self.layout.points.variable
+        joint = sum(len(group) for group in terms) == 1
+        if variable is None or joint:
+            return terms
+        groups = members(variable)
+        sparse = min(_FEW_IN_A_BLOCK * len(self.sizes), max(map(len, groups)) / 4)
+        for own in groups:
+            if 1 < len(own) < sparse:
+                count = math.ceil(len(own) / self.sizes.max())
+                labels = _core.balanced_clusters(self._search.take(own), count)
+                terms += [
+                    _core.Terms(own[t.sites], t.size, t.weights) for t in _core.block_terms(labels)
+                ]
+        return terms
 
 
 class Tiles(Partition):
@@ -112,13 +151,13 @@ class Tiles(Partition):
 
     def terms(self, links: _core.Links | None = None) -> list[_core.Terms]:
         if links is None:
-            return [self._shared(self._table[members]) for members in _groups(self._kinds)]
+            return [self._shared(self._table[own]) for own in members(self._kinds)]
         first, second = links.first, links.second
         offsets = self._corners[first] - self._corners[second]
         kinds = _codes(np.column_stack([self._kinds[first], self._kinds[second], offsets]))
         return [
-            self._shared(np.hstack([self._table[first[members]], self._table[second[members]]]))
-            for members in _groups(kinds)
+            self._shared(np.hstack([self._table[first[own]], self._table[second[own]]]))
+            for own in members(kinds)
         ]
 
     def centres(self) -> tuple[_core.Points, _core.Points]:
@@ -131,16 +170,13 @@ class Tiles(Partition):
     def _shared(self, table: Ints) -> _core.Terms:
         present = table[0] >= 0
         sites = table if present.all() else table.compress(present, axis=1)
-        return _core.Terms(
-            sites, sites.shape[1], np.ones(len(sites)), pattern=self.layout.take(sites[0])
-        )
+        # Known errors give each tile a diagonal of its own.
+        alike = self.layout.table.error_variance is None
+        pattern = self.layout.take(sites[0]) if alike else None
+        return _core.Terms(sites, sites.shape[1], np.ones(len(sites)), pattern=pattern)
 
 
 def _codes(rows: Ints) -> Ints:
     """Numbers the distinct rows."""
     packed = np.ascontiguousarray(rows).view(f"V{rows.shape[1] * rows.itemsize}")
     return np.unique(packed.ravel(), return_inverse=True)[1]
-
-
-def _groups(codes: Ints) -> list[Ints]:
-    return list(np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1]))

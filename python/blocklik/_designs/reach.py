@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -34,22 +35,40 @@ class Reach:
             min(neighbors, len(layout)),
         )
 
-    def require_memory(self, points: _core.Points, bytes_per_pair: float, remedy: str) -> None:
-        pairs = float(len(points) * self.neighbors)
-        if not self.neighbors:
-            pairs = len(points) ** 2 / 2
-            if pairs > 1e5:
-                pairs = _core.estimate_pair_count(points, self.cutoff, self.time_cutoff)
+    def require_memory(
+        self, sets: Sequence[_core.Points], bytes_per_pair: float, remedy: str
+    ) -> None:
+        """For the pairs within each of the `sets`."""
+        pairs = sum(map(self._pair_count, sets))
         require_memory(pairs * bytes_per_pair, f"a design over about {pairs:.2g} pairs", remedy)
 
-    def links(self, points: _core.Points, search: _core.Points, weight: float = 1) -> _core.Links:
-        """Each linked pair once."""
+    def links(
+        self, points: _core.Points, ladder: Sequence[_core.Points], weight: float = 1
+    ) -> _core.Links:
+        """Each linked pair once. Neighbours are judged on the rungs of the `ladder`, in turn."""
         if not self.neighbors:
             return _core.links_within(points, self.cutoff, self.time_cutoff, weight)
         links = _core.links_to_nearest(
-            points, search, self.neighbors, self.cutoff, self.time_cutoff
+            points, ladder, self.neighbors, self.cutoff, self.time_cutoff
         )
         return _core.Links(links.first, links.second, np.full(len(links), weight, np.float32))
+
+    def site_links(self, layout: Layout, lags: _core.LagLayout, weight: float = 1) -> _core.Links:
+        """The `links` of the sites of one replicate."""
+        ladder = layout.ladder(False, lags.vertical) if self.neighbors else []
+        return self.links(layout.points, ladder, weight)
+
+    @property
+    def unlimited(self) -> bool:
+        return self.cutoff == self.time_cutoff == math.inf
+
+    def _pair_count(self, points: _core.Points) -> float:
+        every = len(points) ** 2 / 2
+        if self.neighbors:
+            return min(len(points) * self.neighbors, 2 * every)
+        if every <= 1e5:
+            return every
+        return _core.estimate_pair_count(points, self.cutoff, self.time_cutoff)
 
 
 def no_pairs(spacing: Spacing, things: str = "sites") -> NoPairsError:

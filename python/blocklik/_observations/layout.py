@@ -1,5 +1,6 @@
 """Sites as the core wants them: sorted, embedded, and with coordinates for neighbour searches."""
 
+import itertools
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, TypeVar
@@ -10,12 +11,14 @@ from numpy.typing import NDArray
 from .. import _core
 from .._support.errors import NotPositiveDefiniteError, name_rows
 from .._support.types import Ints
-from .spacing import Spacing, measure_spacing, starts_new_place
+from .ladder import depth_rungs, time_rungs
+from .spacing import Spacing, measure_spacing, pooled_spacing, starts_new_place
 from .table import Table
 
 Array = TypeVar("Array", bound=NDArray[Any])
 
 _SAMPLE = 8000
+_REPLICATES_MEASURED = 15
 _MOST_PLAIN_REPEATS = 4
 
 
@@ -24,21 +27,24 @@ class Layout:
 
     A *position* counts in this order, and a *row* in the user's. With `sort` off, as for the tiles
     of a grid, the two are the same and no coordinates are expanded until `points` is asked for.
+    Each replicate is a run of positions, in the order that it would have alone.
     """
 
     def __init__(self, table: Table, sort: bool = True) -> None:
         self.table = table
+        self.span = slice(0, len(table))  # where a replicate lies in the layout of them all
+        self.is_whole = True
+        self._parts: list[Layout] = []
         self._order: Ints | None = None
-        self._time_factor = 1.0
         if not sort:
             return
-        points = search = self.table.points()
-        if points.has_time:
-            # One step in time then counts as much as one in space, whatever their units.
-            self.spacing = measure_spacing(points)
-            self._time_factor = (self.spacing.step or 1) / (self.spacing.time_step or 1)
-            search = points.rescaled(1, self._time_factor)
-        self._order = _core.spatial_order(search, table.values)
+        points = table.points()
+        if table.replicate is not None and np.ptp(table.replicate) > 0:
+            self._order = self._lay_out_replicates(table.replicate)
+        else:
+            if points.has_time:
+                self.spacing = measure_spacing(points)
+            self._order = _canonical_order(self._in_lengths(points), table)
         self.points = points.take(self._order)
 
     def __len__(self) -> int:
@@ -48,20 +54,34 @@ class Layout:
     def points(self) -> _core.Points:
         return self.table.points()
 
+    @property
+    def replicates(self) -> list["Layout"]:
+        """The layout of each replicate alone."""
+        return self._parts or [self]
+
+    @property
+    def replicate_points(self) -> list[_core.Points]:
+        return [part.points for part in self.replicates]
+
     @cached_property
     def spacing(self) -> Spacing:
+        if self._parts:
+            largest = sorted(self._parts, key=len)[-_REPLICATES_MEASURED:]
+            return pooled_spacing([part.spacing for part in largest])
         return measure_spacing(self.take(self.sample))
 
     @cached_property
     def balanced(self) -> _core.Points:
         """The points with time in units of length."""
-        return self.points.rescaled(1, self._time_factor) if self.points.has_time else self.points
+        return self._in_lengths(self.points)
 
     @cached_property
     def search(self) -> _core.Points:
         """Coordinates by which a design judges nearness."""
-        rows = self.balanced.rows
+        rows, variable = self.balanced.rows, self.points.variable
         new_place = starts_new_place(rows)
+        if variable is not None:
+            new_place |= starts_new_place(variable[:, None])
         if new_place.all() or rows.shape[1] == 4:
             return self.balanced
         positions = np.arange(len(rows))
@@ -70,7 +90,27 @@ class Layout:
             return self.balanced
         # Many repeats of a site would be each other's only neighbours and say nothing of the range,
         # so they are spread along an extra axis.
-        return _core.Points(np.column_stack([rows, 0.7 * (self.spacing.step or 1) * repeat]))
+        spread = np.column_stack([rows, 0.7 * (self.spacing.step or 1) * repeat])
+        return _core.Points(spread).marked(variable, None, None)
+
+    @cached_property
+    def time_rungs(self) -> list[float]:
+        """Factors on the time of `search`: 1, and others if the times come in bunches."""
+        return time_rungs(self.balanced) if self.points.has_time else [1.0]
+
+    def ladder(self, bunches: bool, layered: bool) -> list[_core.Points]:
+        """`search`, stretched to allow for `bunches` of times, or for a `layered` third axis."""
+        times = self.time_rungs if bunches else [1.0]
+        depths = depth_rungs(self.points, self.spacing.step) if layered else [1.0]
+        if len(times) == len(depths) == 1:
+            return [self.search]
+        rows, rungs = self.search.rows, []
+        for k in range(max(len(times), len(depths))):
+            factors = np.ones(rows.shape[1])
+            factors[self.points.dimension - 1] = depths[k % len(depths)]
+            factors[self.points.dimension :][: self.points.has_time] = times[k % len(times)]
+            rungs.append(_core.Points(rows * factors).marked(self.points.variable, None, None))
+        return rungs
 
     @cached_property
     def sample(self) -> Ints:
@@ -78,7 +118,6 @@ class Layout:
         count = len(self)
         if count <= _SAMPLE:
             return np.arange(count)
-        sprinkled = np.random.default_rng(0).integers(count, size=_SAMPLE // 4)
         starts = (np.arange(6) + 0.5) / 6 * (count - _SAMPLE // 8)
         if self._order is None and (lattice := self.table.lattice):
             rows, side = lattice.row_of_each_cell(), round(1000 ** (1 / lattice.dimension))
@@ -89,7 +128,13 @@ class Layout:
             dense = np.concatenate([patch[patch >= 0] for patch in patches])
         else:
             dense = np.add.outer(starts.astype(int), np.arange(_SAMPLE // 8)).ravel()
-        return np.union1d(dense, sprinkled)
+        random = np.random.default_rng(0)
+        if not self._parts:
+            return np.union1d(dense, random.integers(count, size=_SAMPLE // 4))
+        # A lone site of another replicate would have no lag at all.
+        replicate = self.points.replicate
+        shared = np.flatnonzero(np.isin(replicate, replicate[dense]))
+        return np.union1d(dense, random.choice(shared, _SAMPLE // 4))
 
     def rows(self, positions: Ints) -> Ints:
         return positions if self._order is None else self._order[positions]
@@ -127,16 +172,18 @@ class Layout:
 
     def refuse_repeats(self) -> None:
         """Without a nugget, two observations at one place would have to be equal."""
-        if self.table.lattice or len(self) < 2:
+        if self.table.lattice:
             return
-        rows, count = self.balanced.rows, len(self)
-        nearest = _core.nearest_neighbors(self.balanced, 1)[:, 0]
-        gaps = np.linalg.norm(rows - rows[nearest], axis=1)
-        # The second bound stays below the least gap that so many random sites would leave.
-        share = min(1e-6, (1e-3 / count) ** (1 / rows.shape[1]))
-        close = np.flatnonzero(gaps <= share * self.spacing.step)
-        if close.size:
-            pairs = np.column_stack([close, nearest[close]]).ravel()
+        table = self.table
+        # A known error is a nugget of its own.
+        errors = table.error_variance
+        exact = np.arange(len(self)) if errors is None else np.flatnonzero(self.sorted(errors) == 0)
+        fields = np.zeros(len(exact), dtype=np.int64)
+        for labels in (table.replicate, table.variable):
+            if labels is not None:
+                fields = fields * (labels.max() + 1) + self.sorted(labels)[exact]
+        pairs = np.concatenate([self._repeats(exact[own]) for own in members(fields)])
+        if pairs.size:
             first_seen = np.sort(np.unique(pairs, return_index=True)[1])
             raise NotPositiveDefiniteError(
                 f"the sites in {self.name(pairs[first_seen])} are repeated, or nearly, and the "
@@ -145,3 +192,47 @@ class Layout:
 
     def name(self, positions: Ints) -> str:
         return name_rows(self.table.rows_as_given(self.rows(positions)))
+
+    def _repeats(self, positions: Ints) -> Ints:
+        """Those that all but coincide with another, each followed by that other."""
+        if len(positions) < 2:
+            return positions[:0]
+        points = self.balanced.take(positions)
+        rows, nearest = points.rows, _core.nearest_neighbors(points, 1)[:, 0]
+        gaps = np.linalg.norm(rows - rows[nearest], axis=1)
+        # The second bound stays below the least gap that so many random sites would leave.
+        share = min(1e-6, (1e-3 / len(self)) ** (1 / rows.shape[1]))
+        close = np.flatnonzero(gaps <= share * self.spacing.step)
+        return positions[np.column_stack([close, nearest[close]]).ravel()]
+
+    def _in_lengths(self, points: _core.Points) -> _core.Points:
+        """One step in time then counts as much as one in space, whatever their units."""
+        if not points.has_time:
+            return points
+        return points.rescaled(1, (self.spacing.step or 1) / (self.spacing.time_step or 1))
+
+    def _lay_out_replicates(self, labels: Ints) -> Ints:
+        groups, bare = members(labels), self.table.replace(replicate=None, covariates=None)
+        self._parts = [Layout(bare.take(rows)) for rows in groups]
+        for part, stop in zip(self._parts, itertools.accumulate(map(len, groups)), strict=True):
+            part.span, part.is_whole = slice(stop - len(part), stop), False
+        return np.concatenate([p.sorted(rows) for p, rows in zip(self._parts, groups, strict=True)])
+
+
+def members(labels: Ints) -> list[Ints]:
+    """The indices that have each label, in order."""
+    order = np.argsort(labels, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(labels[order])) + 1)
+
+
+def _canonical_order(points: _core.Points, table: Table) -> Ints:
+    if table.variable is None:
+        return _core.spatial_order(points, table.values)
+    # At one place the variables go in order, so that their values do not shape the design. Repeats
+    # of one variable keep their shuffle.
+    ties = None
+    if table.values is not None:
+        ties = np.argsort(np.lexsort((table.values, table.variable))).astype(float)
+    order = _core.spatial_order(points, ties)
+    place = np.cumsum(starts_new_place(points.rows[order]))
+    return order[np.lexsort((table.variable[order], place))]

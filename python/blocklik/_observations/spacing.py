@@ -1,6 +1,7 @@
 """The typical lags of a set of sites. None of them depends on the order of the rows."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import astuple, dataclass
 
 import numpy as np
 import scipy
@@ -26,7 +27,7 @@ def measure_spacing(points: _core.Points) -> Spacing:
     space = points.rows[:, : points.dimension]
     extent = float(np.hypot.reduce(column_ranges(space)))
     if not points.has_time:
-        return Spacing(_typical_step(_distinct(space)), extent)
+        return Spacing(typical_step(distinct_rows(space)), extent)
 
     time = points.rows[:, -1]
     duration, count = float(np.ptp(time)), len(time)
@@ -41,11 +42,18 @@ def measure_spacing(points: _core.Points) -> Spacing:
         return Spacing(extent / per_side, extent, duration / per_side, duration)
 
     gaps = revisits[revisits > 0] if stations and revisits.any() else np.diff(instants)
-    step = _typical_step(places)
+    step = typical_step(places)
     if not stations:
         moments, sizes = np.unique(time, return_counts=True)
-        step = _typical_step(_distinct(space[time == moments[sizes.argmax()]])) or step
+        step = typical_step(distinct_rows(space[time == moments[sizes.argmax()]])) or step
     return Spacing(step, extent, float(np.median(gaps)) if gaps.size else 0.0, duration)
+
+
+def pooled_spacing(parts: Sequence[Spacing]) -> Spacing:
+    """Of sets of sites between which there are no lags."""
+    steps, extents, time_steps, durations = np.array([astuple(part) for part in parts]).T
+    step, time_step = (float(np.median(s[s > 0])) if s.any() else 0.0 for s in (steps, time_steps))
+    return Spacing(step, float(extents.max()), time_step, float(durations.max()))
 
 
 def column_ranges(rows: Floats) -> Floats:
@@ -62,12 +70,12 @@ def starts_new_place(rows: Floats) -> Bools:
     return changed
 
 
-def _distinct(rows: Floats) -> Floats:
+def distinct_rows(rows: Floats) -> Floats:
     ordered = rows[_core.spatial_order(_core.Points(rows), None)]
     return ordered[starts_new_place(ordered)]
 
 
-def _typical_step(places: Floats) -> float:
+def typical_step(places: Floats) -> float:
     """The median distance to the nearest other place, passing over near-repeats of a place."""
     if len(places) < 2:
         return 0.0

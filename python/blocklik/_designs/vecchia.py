@@ -1,0 +1,67 @@
+"""Vecchia's likelihood."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from .. import _core
+from .._observations.layout import Layout
+from .._observations.spacing import Spacing
+from .._observations.table import Table
+from .._support.runtime import require_memory
+from .base import Method, Traits
+from .design import TermDesign
+from .replicates import joined_terms
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Vecchia(Method):
+    """Vecchia's (1988) likelihood: each site given its nearest earlier ones, in max-min order.
+
+    Args:
+        neighbors: the size of a conditioning set.
+        block_size: condition clusters of about so many sites at once (Stein, Chi and Welty, 2004).
+        distant: how many of the neighbours are spread over the region, not near (the same paper).
+        ladder: take the neighbours in turn by several ratios of time to space where times come in
+            bunches, and of depth to distance under anisotropy.
+    """
+
+    neighbors: int = 30
+    block_size: int = 1
+    distant: int = 0
+    ladder: bool = True
+
+    def __post_init__(self) -> None:
+        self._check_counts(neighbors=1, block_size=1, distant=0)
+        self._normalize("ladder", bool(self.ladder))
+        if self.distant >= self.neighbors:
+            raise ValueError(f"distant must be less than neighbors, which is {self.neighbors}")
+
+    @property
+    def _traits(self) -> Traits:
+        return Traits(efficient=True)
+
+    def _of_version_1(self, table: Table) -> Method:
+        return replace(self, ladder=False) if len(Layout(table).time_rungs) > 1 else self
+
+    def _candidates(self, spacing: Spacing, timed: bool) -> list[Any]:
+        return [count for count in (5, 10, 20, 30) if count > self.distant]
+
+    def _design(self, table: Table, lags: _core.LagLayout) -> TermDesign:
+        layout, count = Layout(table), len(table)
+        most = max(map(len, layout.replicates))
+        neighbors, block_size = min(self.neighbors, most), min(self.block_size, most)
+        size = neighbors + block_size
+        lanes = 0 if neighbors >= most - 1 else 4 * _core.lanes * _core.default_threads()
+        needed = 8 * size**2 * (1 + lanes) + 12 * size * count / block_size
+        require_memory(needed, f"Vecchia with {neighbors:,} neighbours", "Use fewer neighbours")
+        design = TermDesign(layout, joined_terms(layout, lambda part: self._terms(part, lags)))
+        if block_size == 1:
+            design.n_terms = count  # The first sites' terms are computed as one joint density.
+        return design
+
+    def _terms(self, layout: Layout, lags: _core.LagLayout) -> list[_core.Terms]:
+        """Those of one replicate."""
+        neighbors, block_size = min(self.neighbors, len(layout)), min(self.block_size, len(layout))
+        search, *ladder = layout.ladder(self.ladder, self.ladder and lags.vertical)
+        distant = min(self.distant, neighbors - 1)
+        return _core.vecchia_terms(search, neighbors, block_size, distant, ladder)
