@@ -24,10 +24,14 @@ class BiConditionalDesign(Design):
     likelihood: _core.BiConditionalLikelihood
 
     def __init__(
-        self, layout: Layout, configurations: list[_core.Configuration], lags: _core.LagLayout
+        self,
+        layout: Layout,
+        configurations: list[_core.Configuration],
+        lags: _core.LagLayout,
+        cache_bytes: int = LAG_CACHE_BYTES,
     ) -> None:
         n_terms = int(sum(c.links.weight.sum(dtype=float) for c in configurations))
-        core = _core.BiConditionalLikelihood(layout.points, configurations, lags, LAG_CACHE_BYTES)
+        core = _core.BiConditionalLikelihood(layout.points, configurations, lags, cache_bytes)
         super().__init__(layout, core, n_terms, 2 * n_terms)
 
     def terms(self, every: int = 1) -> list[_core.Terms]:

@@ -25,8 +25,8 @@ def unlinked_warnings(layout: Layout, links: _core.Links) -> list[str]:
         time = part.points.rows[:, -1]
         if np.mean(np.abs(time[links.first] - time[links.second]) > long_gap(time) / 4) < 1e-3:
             return [
-                "the times come in bunches, such as yearly surveys, and the nearest neighbours link "
-                f"hardly any two of them, so little informs the range in time. {_REMEDY}"
+                "the times come in bunches, such as yearly surveys, and the nearest neighbours "
+                f"link hardly any two of them, so little informs the range in time. {_REMEDY}"
             ]
     if count := _isolated_groups(part.balanced.rows, links):
         return [

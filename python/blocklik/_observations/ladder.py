@@ -1,7 +1,7 @@
 """Ratios of time or depth to distance, for sites that no one ratio serves.
 
-A design cannot know the model's ranges. Where the sites leave the ratio in doubt, it judges nearness
-on several rungs in turn. The first rung has every other turn.
+A design cannot know the model's ranges. Where the sites leave the ratio in doubt, it judges
+nearness on several rungs in turn. The first rung has every other turn.
 """
 
 import numpy as np
@@ -27,7 +27,7 @@ def time_rungs(points: _core.Points) -> list[float]:
     places = distinct_rows(bunch)
     coarse = typical_step(places) / gap
     if len(places) <= len(bunch) / 3:
-        # A station's visits in one bunch are all but repeats on the coarse rung, so it comes second.
+        # A station's visits in one bunch all but coincide on the coarse rung, so it comes second.
         return [1.0, coarse] if 0 < coarse < 1 / 16 else [1.0]
     return [coarse, 1.0, coarse**0.5] if 0 < coarse < 1 / 4 else [1.0]
 
