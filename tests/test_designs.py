@@ -52,7 +52,7 @@ def test_paired_blocks_of_one_site_are_marginal_pairs(reach):
 @pytest.mark.parametrize("count", [400, 401])
 @pytest.mark.parametrize("pairing", ["nearest", "random_nodes"])
 def test_a_seeded_pairing_uses_each_site_once_and_gives_the_documented_terms(pairing, count):
-    data, method = cases.noise(count), bl.BiConditional(pairing=pairing, configurations=3)
+    data, method = cases.noise(count), bl.BiConditional(pairing=pairing, configurations=3, levels=1)
     blocks = configurations(method, data.sites)
     assert all(len(np.unique(one)) == count // 2 * 2 for one in blocks)
     assert len({one.tobytes() for one in blocks}) == 3
