@@ -58,6 +58,11 @@ class Margin:
         return {name: value for name, value in values.items() if value is not None}
 
     @property
+    def neutral(self) -> dict[str, float]:
+        """The parameters at which it changes only the values' level."""
+        return {name: t._neutral[own] for name, _, t, own in self._named()}
+
+    @property
     def free(self) -> tuple[str, ...]:
         return tuple(name for name in self.parameters if name not in self.params)
 

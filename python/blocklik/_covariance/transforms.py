@@ -17,6 +17,7 @@ class Transform(abc.ABC):
     """Like a model, it is an immutable value, and a parameter left out is estimated."""
 
     _parameters: ClassVar[dict[str, Parameter]]
+    _neutral: ClassVar[dict[str, float]]  # the values at which it changes only the level
     _least: ClassVar[float] = -math.inf  # the values must be above it
 
     def __post_init__(self) -> None:
@@ -53,6 +54,7 @@ class BoxCox(Transform):
     power: float | None = None
 
     _least: ClassVar = 0.0
+    _neutral: ClassVar = {"power": 1.0}
     _parameters: ClassVar = {
         "power": Parameter("shape", -math.inf, positive=False, starts=(0.5,), search=(-2, 3))
     }
@@ -89,6 +91,7 @@ class SinhArcsinh(Transform):
     skew: float | None = None
     tail: float | None = None
 
+    _neutral: ClassVar = {"skew": 0.0, "tail": 1.0}
     _parameters: ClassVar = {
         "skew": Parameter("shape", -math.inf, positive=False, starts=(0.0,), search=(-5, 5)),
         "tail": Parameter("shape", starts=(1.0,), search=(0.05, 5)),

@@ -1,0 +1,126 @@
+"""Fitting under a transform, against the dense likelihood of the transformed values."""
+
+import numpy as np
+import pytest
+
+import blocklik as bl
+import cases
+import dense
+import sources
+
+MODEL = bl.Exponential(scale=0.2, **cases.SILLS)
+GAUSSIAN = cases.noise()
+SKEWED = bl.Data(GAUSSIAN.sites, np.exp(GAUSSIAN.values / 2))
+METHODS = cases.reference_methods(SKEWED.sites)
+TRANSFORMS = [bl.BoxCox(0.3), bl.BoxCox(0), bl.BoxCox(1e-5), bl.SinhArcsinh(0.4, 0.8)]
+
+
+def by_definition(transform, y):
+    """The transformed values, and their derivative."""
+    if isinstance(transform, bl.BoxCox):
+        power = transform.power
+        return np.expm1(power * np.log(y)) / power if power else np.log(y), y ** (power - 1)
+    angle = transform.tail * np.arcsinh(y) - transform.skew
+    return np.sinh(angle), transform.tail * np.cosh(angle) / np.sqrt(1 + y**2)
+
+
+def responses(method, sites):
+    if isinstance(method, bl.Tapered):
+        return np.ones(len(sites))
+    counts = np.zeros(len(sites))
+    for weight, rows, given in dense.terms(method, sites):
+        counts[rows] += weight / 2 if given is None else weight
+    return counts
+
+
+@pytest.mark.parametrize("name", METHODS)
+def test_value_and_gradient(name):
+    method = METHODS[name]
+    precision, constant = dense.objective_parts(method, SKEWED.sites)(MODEL)
+    counts = responses(method, SKEWED.sites)
+
+    def expected(transform):
+        z, stretch = by_definition(transform, SKEWED.values)
+        return constant - (z - 0.1) @ precision @ (z - 0.1) / 2 + counts @ np.log(stretch)
+
+    for transform in TRANSFORMS:
+        objective = bl.Objective(SKEWED, MODEL, method, mean=0.1, transform=transform)
+        value, gradient = objective.value_and_gradient()
+        assert value == pytest.approx(expected(transform), rel=1e-10)
+        for own, at in vars(transform).items():
+            ends = [type(transform)(**vars(transform) | {own: at + h}) for h in (1e-5, -1e-5)]
+            slope = (expected(ends[0]) - expected(ends[1])) / 2e-5
+            assert gradient[f"transform_{own}"] == pytest.approx(slope, rel=1e-6)
+
+
+def test_a_fixed_transform_is_a_fit_of_the_transformed_values():
+    data = cases.field()
+    plain = bl.fit(data, bl.Exponential(), bl.Vecchia())
+    skewed = bl.Data(data.sites, np.exp(data.values))
+    fit = bl.fit(skewed, bl.Exponential(), bl.Vecchia(), transform="log")
+    assert fit.transform == bl.BoxCox(0)
+    assert fit.params == pytest.approx(plain.params | {"transform_power": 0})
+    assert fit.log_likelihood == pytest.approx(plain.log_likelihood - data.values.sum())
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1, 1e6])
+def test_the_power_is_recovered_in_any_unit(unit):
+    data = cases.field(2000)
+    skewed = bl.Data(data.sites, unit * (2 + data.values / 4) ** 4)
+    fit = bl.fit(skewed, bl.Exponential(), transform=bl.BoxCox())
+    assert fit.transform.power == pytest.approx(0.25, abs=0.08)
+    assert fit.params["scale"] == pytest.approx(0.05, rel=0.3)
+    objective = bl.Objective(skewed, fit.model, fit.method, mean=None, transform=fit.transform)
+    assert objective.value() == pytest.approx(fit.log_likelihood, rel=1e-10)
+
+
+def test_skew_and_tail_are_recovered():
+    data = cases.field(3000)
+    skewed = bl.Data(data.sites, np.sinh((np.arcsinh(data.values) + 0.5) / 0.7))
+    fit = bl.fit(skewed, bl.Exponential(), transform=bl.SinhArcsinh())
+    assert (fit.transform.skew, fit.transform.tail) == pytest.approx((0.5, 0.7), abs=0.07)
+
+
+def test_swiss_rainfall():
+    try:
+        frame = sources.public_frame("swiss_rainfall.csv")
+    except FileNotFoundError as error:
+        pytest.skip(str(error))
+    data = bl.Data.from_frame(frame, value="value", x="x", y="y")
+    fixed, free = (
+        bl.fit(data, bl.Exponential(), bl.Exact(), transform=bl.BoxCox(power))
+        for power in (0.5, None)
+    )
+    expected = {"nugget": 2.4848, "variance": 118.816, "scale": 87.970, "transform_power": 0.5}
+    assert fixed.params == pytest.approx(expected, rel=5e-5)
+    assert fixed.coefficients["intercept"] == pytest.approx(18.356, abs=5e-4)
+    assert fixed.log_likelihood == pytest.approx(-2464.31456, abs=1e-5)
+    assert free.transform.power == pytest.approx(0.51463, abs=1e-5)
+    assert free.log_likelihood == pytest.approx(-2464.24620, abs=1e-5)
+
+
+def test_values_outside_the_domain_are_named_by_their_rows():
+    values = SKEWED.values.copy()
+    values[[0, 7, 30]] = np.nan, 0, -2
+    data = bl.Data(SKEWED.coords, values, missing="drop")
+    with pytest.raises(ValueError, match=r"positive.*rows 7, 30"):
+        bl.fit(data, bl.Exponential(), transform="log")
+
+
+@pytest.mark.parametrize(
+    "call, message",
+    [
+        (lambda: bl.fit(SKEWED, MODEL, transform="sqrt"), "transform must be"),
+        (lambda: bl.fit(SKEWED, MODEL, transform=bl.BoxCox), "transform must be"),
+        (lambda: bl.fit(SKEWED, MODEL, transform={"Cd": "log"}), "variables"),
+        (lambda: bl.SinhArcsinh(tail=0), "tail must be positive"),
+        (lambda: bl.log_likelihood(SKEWED, MODEL, bl.Exact(), transform=bl.BoxCox()), "no value"),
+        (
+            lambda: bl.fit(SKEWED, MODEL, bl.VariogramLeastSquares(), transform=bl.BoxCox()),
+            "cannot estimate a transform",
+        ),
+    ],
+)
+def test_refusals(call, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        call()
