@@ -1,5 +1,7 @@
 """The drawing behind `blocklik.plot`."""
 
+import dataclasses
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,20 +11,37 @@ from .._covariance.operations import lag_layout
 from .._observations.table import Table
 from .._readers.data import Data, table_of
 from .._readers.targets import place_targets, read_targets
+from .._support.errors import check_choice
 from .._support.optional import optional
 from .._support.types import Floats
 
 _MOST_MARKS = 200_000
 
 
-def data(data: Data, *, time: Any = None, ax: Any = None) -> Any:
-    """A map of the values. With times, of those nearest `time`: by default the first."""
-    table = table_of(data)
-    return _map(_axes(ax), table, table.observed, "Data", time)
+def data(
+    data: Data, *, time: Any = None, ax: Any = None, variable: Any = None, replicate: Any = None
+) -> Any:
+    """A map of the values. With times, of those nearest `time`: by default the first.
+
+    Of several variables or replicates it shows the one named, by default the first.
+    """
+    table, title = table_of(data), "Data"
+    frame = table.frame
+    for name, label, labels in (
+        ("variable", variable, frame.variables),
+        ("replicate", replicate, frame.replicates),
+    ):
+        if label is not None or len(labels) > 1:
+            shown = labels[0] if label is None else check_choice(name, str(label), labels)
+            table = table.take(table.columns[name] == labels.index(shown))
+            title += f", {shown}"
+    return _map(_axes(ax), table, table.observed, title, time)
 
 
 def variogram(empirical: Any, *models: Any, ax: Any = None) -> Any:
     """An empirical variogram, with a curve for each model or fit."""
+    if isinstance(empirical, Mapping):
+        return variogram_panels(empirical, *models)
     ax, zeros = _axes(ax), np.zeros(len(empirical.pairs))
     directions = zeros if empirical.direction is None else empirical.direction
     series = np.column_stack(
@@ -37,22 +56,61 @@ def variogram(empirical: Any, *models: Any, ax: Any = None) -> Any:
         points = empirical.distance[chosen], empirical.semivariance[chosen]
         ax.plot(*points, "o", color=colour, ms=4, label=", ".join(label) or "empirical")
         for number, given in enumerate(models):
-            model, angle = getattr(given, "model", given), np.radians(key[0])
-            lag = (
-                np.outer(h, [np.cos(angle), np.sin(angle)]) if lag_layout(model).directional else h
-            )
-            ax.plot(
-                h,
-                model.semivariance(lag, u),
-                color=colour if label else f"C{number + 1}",
-                linestyle=("-", "--", ":", "-.")[number % 4],
-                label=None if index else _name(given),
-            )
+            model = getattr(given, "model", given)
+            for k, (along, lag) in enumerate(_lags(model, h, key[0]).items()):
+                ax.plot(
+                    h,
+                    _curve(model, lag, u, empirical),
+                    color=colour if label else f"C{number + k + 1}",
+                    linestyle=("-", "--", ":", "-.")[number % 4],
+                    label=None if index else _name(given) + along,
+                )
+    names = list(dict.fromkeys(empirical.variables or ()))
+    kind = "Variogram" if len(names) < 2 else "Cross-variogram"
+    kind = f"Pseudo {kind.lower()}" if empirical.pseudo else kind
     ax.set(
-        xlabel="distance", ylabel="semivariance", title="Variogram", xlim=(0, None), ylim=(0, None)
+        xlabel=_with_unit("distance", empirical.length_unit),
+        ylabel="semivariance",
+        title=f"{kind} of {' and '.join(names)}" if names else kind,
+        xlim=(0, None),
+        ylim=(min(0, ax.get_ylim()[0]) if empirical.semivariance.min() < 0 else 0, None),
     )
     ax.legend(frameon=False, fontsize="small")
     return ax
+
+
+def variogram_panels(empirical: Mapping[tuple[str, str], Any], *models: Any) -> Any:
+    names = list(dict.fromkeys(name for pair in empirical for name in pair))
+    size = len(names)
+    figure = pyplot().figure(figsize=(4.2 * size, 3.2 * size), layout="constrained")
+    for (a, b), own in empirical.items():
+        ax = figure.add_subplot(size, size, names.index(b) * size + names.index(a) + 1)
+        variogram(own, *models, ax=ax)
+    return figure
+
+
+def _lags(model: Any, h: Floats, degrees: float) -> dict[str, Floats]:
+    """By what to add to the curve's label."""
+    layout, angle = lag_layout(model), np.radians(degrees)
+    if layout.vertical:
+        return {f", along {n}": np.outer(h, axis) for n, axis in zip("xyz", np.eye(3), strict=True)}
+    return {"": np.outer(h, [np.cos(angle), np.sin(angle)]) if layout.directional else h}
+
+
+def _curve(model: Any, lag: Floats, u: float, empirical: Any) -> Any:
+    if not lag_layout(model).variables:
+        return model.semivariance(lag, u) + empirical.error_variance
+    curve = model.semivariance(lag, u, variables=empirical.variables) + empirical.error_variance
+    if empirical.pseudo:
+        # Far apart, a variogram is a variance and a cross-variogram the covariance at one site.
+        a, b = empirical.variables
+        far = [model.semivariance(1e100 * lag[-1], variables=v) for v in (a, b, (a, b))]
+        curve += np.sqrt(far[0] * far[1]) - far[2]
+    return curve
+
+
+def _with_unit(label: str, unit: str | None) -> str:
+    return f"{label} ({unit})" if unit else label
 
 
 def prediction(result: Any, sites: Any, *, metric: str | None = None) -> Any:
@@ -61,7 +119,7 @@ def prediction(result: Any, sites: Any, *, metric: str | None = None) -> Any:
     `metric="great_circle"` says that plain coordinates, or a `Grid`'s, are longitude and latitude.
     """
     targets = place_targets(sites)
-    figure, axes = _pyplot().subplots(1, 2, figsize=(12, 4), layout="constrained")
+    figure, axes = pyplot().subplots(1, 2, figsize=(12, 4), layout="constrained")
     for ax, values, title in zip(
         axes, (result.mean, result.std), ("Prediction", "Standard deviation"), strict=True
     ):
@@ -72,14 +130,17 @@ def prediction(result: Any, sites: Any, *, metric: str | None = None) -> Any:
 def residuals(validation: Any, *, axes: Any = None) -> Any:
     """A `CrossValidation`'s standardised errors against normal quantiles and predictions."""
     if axes is None:
-        axes = _pyplot().subplots(1, 2, figsize=(10, 4), layout="constrained")[1]
-    z = validation.residuals
+        axes = pyplot().subplots(1, 2, figsize=(10, 4), layout="constrained")[1]
+    return draw_residuals(validation.mean, validation.residuals, axes)
+
+
+def draw_residuals(mean: Floats, z: Floats, axes: Any) -> Any:
     shown = slice(None, None, 1 + len(z) // _MOST_MARKS)
     quantiles = scipy.special.ndtri((np.arange(len(z)) + 0.5) / len(z))
     axes[0].axline((0, 0), slope=1, color="0.6", lw=1)
     axes[0].plot(quantiles[shown], np.sort(z)[shown], ".", ms=3)
     axes[0].set(xlabel="normal quantile", ylabel="standardised error", title="Leave-one-out errors")
-    axes[1].plot(validation.mean[shown], z[shown], ".", ms=2, alpha=0.5)
+    axes[1].plot(mean[shown], z[shown], ".", ms=2, alpha=0.5)
     for level in (-1.96, 0, 1.96):
         axes[1].axhline(level, color="0.4", lw=1, linestyle="--" if level else "-")
     axes[1].set(
@@ -88,27 +149,21 @@ def residuals(validation: Any, *, axes: Any = None) -> Any:
     return axes
 
 
-def overview(result: Any, empirical: Any) -> Any:
-    figure, axes = _pyplot().subplots(2, 2, figsize=(11, 8), layout="constrained")
-    data(result.data, ax=axes[0, 0])
-    variogram(empirical, result, ax=axes[0, 1])
-    residuals(result.cross_validate(neighbors=60), axes=axes[1])
-    return figure
-
-
-def _pyplot() -> Any:
+def pyplot() -> Any:
     return optional("matplotlib.pyplot", "plotting")
 
 
 def _read_time(table: Table, time: Any) -> float:
     somewhere = table.take(slice(1)).coords
+    frame = dataclasses.replace(table.frame, variables=(), replicates=())
+    table = table.replace(frame=frame, variable=None, replicate=None)
     return float(
         read_targets(table, somewhere, time=time, with_covariates=False).table.columns["time"][0]
     )
 
 
 def _axes(ax: Any) -> Any:
-    return _pyplot().subplots(layout="constrained")[1] if ax is None else ax
+    return pyplot().subplots(layout="constrained")[1] if ax is None else ax
 
 
 def _name(given: Any) -> str:

@@ -19,13 +19,20 @@ from .._prediction.results import CrossValidation, Prediction
 from .._prediction.simulation import simulate
 from .._readers.data import Data, data_of
 from .._sample_size.estimate import SampleSize, estimated_sample_size
-from .._support.errors import MemoryLimitError, TooFewPartsError, check_choice, check_count
+from .._support.errors import (
+    MemoryLimitError,
+    NotPositiveDefiniteError,
+    TooFewPartsError,
+    check_choice,
+    check_count,
+)
 from .._support.progress import ProgressOption
 from .._support.runtime import use_threads
 from .._support.types import Floats, Seed
-from . import figures, storage
+from . import storage
+from .choice import Choice
+from .overview import overview
 from .summary import Summary
-from .variogram import variogram
 
 Analysis = LocalAnalysis | ClusterAnalysis
 
@@ -43,6 +50,7 @@ class Fit:
         converged, n_evaluations: how the optimiser fared.
         warnings: the text of each `FitWarning` that the fit issued.
         method, mean, trend: as given.
+        candidates: what `auto` tried; None for any other fit.
     """
 
     def __init__(
@@ -51,6 +59,7 @@ class Fit:
         result: Estimate,
         threads: int | None = None,
         data: Data | None = None,
+        choice: Choice | None = None,
     ) -> None:
         self._analysis, self._estimate, self._threads, self._data = analysis, result, threads, data
         self._informations: dict[tuple[Any, ...], Information] = {}
@@ -64,6 +73,7 @@ class Fit:
         self.trend = None if fitted.mean.surface is None else fitted.mean.surface.kind
         self.coefficients, self.log_likelihood = dict(result.coefficients), result.log_likelihood
         self.converged, self.n_evaluations = result.converged, result.n_evaluations
+        self._choice, self.candidates = choice, None if choice is None else choice.candidates
         self.warnings = list(result.warnings)
 
     @property
@@ -123,7 +133,7 @@ class Fit:
         information, notes = None, []
         try:
             information = self.information(**options) if standard_errors else None
-        except (MemoryLimitError, TooFewPartsError) as error:
+        except (MemoryLimitError, NotPositiveDefiniteError, TooFewPartsError) as error:
             notes.append(f"There are no standard errors, because {error}")
         return Summary.of(self._specified, self.method, self._estimate, information, level, notes)
 
@@ -131,14 +141,19 @@ class Fit:
         """Test the estimate against the Vecchia score, to find a model that suits only short lags.
 
         A Vecchia or exact fit has no such blind spot, so its model is refitted by bi-CL for the
-        test.
+        test. Gross outliers are flagged too, in `Check.outliers`; nothing is removed.
         """
         normal_quantile(level)
         with use_threads(self._threads):
             return self._analysis.check(self._estimate, self.information, level)
 
     def predict(self, coords: Any, **options: Any) -> Prediction:
-        """`krige` with this fit's data and model. An estimated trend is estimated again, by GLS."""
+        """`krige` with this fit's data and model. An estimated trend is estimated again, by GLS.
+
+        `local` is True by default if `auto` found that it helps.
+        """
+        if self._choice is not None and self._choice.local:
+            options.setdefault("local", True)
         with use_threads(self._threads):
             return self._predictor().predict(coords, **options)
 
@@ -177,14 +192,11 @@ class Fit:
 
     def plot(self) -> Any:
         """A figure of the data, the variogram and leave-one-out diagnostics. Needs matplotlib."""
-        model = self.model
-        directions = [model.angle, model.angle + 90] if "angle" in model.params else None
-        empirical = variogram(self.data, directions=directions, tolerance=22.5, max_pairs=5e6)
-        return figures.overview(self, empirical)
+        return overview(self)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit and its data to one file, atomically. `load` reads it back."""
-        storage.save(path, self._analysis, self._estimate)
+        storage.save(path, self._analysis, self._estimate, self._choice)
 
     def __repr__(self) -> str:
         return self.summary(standard_errors=False)
@@ -207,4 +219,5 @@ def load(path: str | os.PathLike[str], *, correlation: Callable[..., Any] | None
     Args:
         correlation: for a `CustomCorrelation`, its function, which a file cannot hold.
     """
-    return Fit(*storage.read(path, correlation))
+    analysis, result, choice = storage.read(path, correlation)
+    return Fit(analysis, result, choice=choice)

@@ -18,6 +18,7 @@ from .._readers.saved import table_of_version_1
 from .._support.errors import MemoryLimitError
 from .._support.runtime import __version__
 from . import archive
+from .choice import Choice
 
 _FORMAT, _VERSION = "blocklik-fit", 2
 _DAMAGE = (
@@ -27,7 +28,10 @@ _DAMAGE = (
 
 
 def save(
-    path: str | os.PathLike[str], analysis: LocalAnalysis | ClusterAnalysis, result: Estimate
+    path: str | os.PathLike[str],
+    analysis: LocalAnalysis | ClusterAnalysis,
+    result: Estimate,
+    choice: Choice | None,
 ) -> None:
     process = analysis.process
     estimate = {f.name: getattr(result, f.name) for f in dataclasses.fields(Estimate)}
@@ -40,6 +44,7 @@ def save(
         "trend": process.mean.surface and process.mean.surface.kind,
         "transform": process.margin.transform,
         "estimate": estimate | {"model": fitted.model, "transform": fitted.margin.params},
+        "choice": choice and choice.entries(),
     }
     header = {"format": _FORMAT, "version": _VERSION, "written_by": __version__}
     archive.write(path, header, contents)
@@ -47,7 +52,7 @@ def save(
 
 def read(
     path: str | os.PathLike[str], correlation: Callable[..., Any] | None
-) -> tuple[LocalAnalysis, Estimate]:
+) -> tuple[LocalAnalysis, Estimate, Choice | None]:
     with open(path, "rb") as file:
         try:
             with zipfile.ZipFile(file) as members:
@@ -74,12 +79,13 @@ def read(
             ) from error
 
 
-def _restore(table: Table, saved: dict[str, Any]) -> tuple[LocalAnalysis, Estimate]:
+def _restore(table: Table, saved: dict[str, Any]) -> tuple[LocalAnalysis, Estimate, Choice | None]:
     given = saved["model"], saved["mean"], saved.get("trend"), saved.get("transform")
     process, estimate = Process.of(table, *given), dict(saved["estimate"])
     fitted = dataclasses.replace(process, model=estimate.pop("model"))
     fitted = fitted.at(estimate.pop("transform", {}))
-    return LocalAnalysis(table, process, saved["method"]), Estimate(fitted, **estimate)
+    choice = Choice.from_entries(saved["choice"]) if saved.get("choice") else None
+    return LocalAnalysis(table, process, saved["method"]), Estimate(fitted, **estimate), choice
 
 
 def _table_entries(table: Table) -> dict[str, Any]:

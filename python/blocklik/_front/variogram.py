@@ -1,17 +1,26 @@
 """The empirical variogram."""
 
-from dataclasses import dataclass
+import itertools
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
+import numpy as np
+
+from .._covariance.margin import Margin
 from .._designs.least_squares import check_bins
 from .._observations.binning import MAX_PAIRS, Binning
 from .._observations.layout import Layout
+from .._observations.table import Table
 from .._observations.trend import Mean, Trend
 from .._readers.columns import to_floats
 from .._readers.data import Data, table_of
 from .._support.errors import check_choice, check_positive
 from .._support.types import Floats, Ints
 from . import figures
+
+_MakeBinning = Callable[[Layout], Binning]
 
 
 @dataclass(frozen=True)
@@ -25,6 +34,11 @@ class Variogram:
         direction: the bin's direction in degrees, or None.
         time_bin: the number of the bin's range of time lags, or None.
         sites_used: fewer than the data's if `max_pairs` made it draw a sample.
+        variables: the two whose differences it multiplies, or None for data of one variable.
+        pseudo: whether it is a pseudo cross-variogram, of variables at mostly different sites. That
+            estimates the product of their standard deviations less their covariance.
+        error_variance: the part of the semivariance that known errors make, on average.
+        length_unit: that of `distance`, if it is known.
     """
 
     distance: Floats
@@ -34,10 +48,22 @@ class Variogram:
     direction: Floats | None
     time_bin: Ints | None
     sites_used: int
+    variables: tuple[str, str] | None = None
+    pseudo: bool = False
+    error_variance: float = 0.0
+    length_unit: str | None = None
 
     def plot(self, *models: Any, ax: Any = None) -> Any:
         """Draw it, with the curves of any models or fits. Needs matplotlib."""
         return figures.variogram(self, *models, ax=ax)
+
+
+class Variograms(dict[tuple[str, str], Variogram]):
+    """The variograms and cross-variograms of several variables, by pair of names."""
+
+    def plot(self, *models: Any) -> Any:
+        """A figure with a panel for each pair, and the curves of any models or fits."""
+        return figures.variogram_panels(self, *models)
 
 
 def variogram(
@@ -51,8 +77,13 @@ def variogram(
     directions: Any = None,
     tolerance: float | None = None,
     max_pairs: float = MAX_PAIRS,
-) -> Variogram:
-    """The empirical variogram, of the least-squares residuals if there are covariates.
+    variable: Any = None,
+    trend: str | None = None,
+    transform: Any = None,
+) -> Any:
+    """The empirical `Variogram`, of the least-squares residuals if there are covariates.
+
+    For several variables it gives `Variograms`, unless `variable` chooses one of those.
 
     Args:
         bins: a count (15 by default) or the edges. A bin includes its upper edge, and repeated
@@ -64,19 +95,86 @@ def variogram(
         tolerance: the degrees by which a pair may miss a direction; by default 90 / their number.
         max_pairs: beyond about so many pairs, a seeded random sample of the sites is used. Pairs
             are streamed, never stored, so `np.inf` costs only time.
+        variable: a variable's name, or a pair of names for their cross-variogram.
+        trend, transform: as for `fit`, with the transform's parameters given.
     """
     table = table_of(data)
-    check_choice("estimator", estimator, ("classical", "robust"))
-    layout = Layout(table)
-    binning = Binning(
-        layout,
-        check_bins("bins", bins),
-        cutoff,
-        check_bins("time_bins", time_bins),
-        time_cutoff,
-        () if directions is None else to_floats(directions, "directions").ravel().tolist(),
-        tolerance,
-        check_positive("max_pairs", max_pairs, infinite=True),
+    robust = check_choice("estimator", estimator, ("classical", "robust")) == "robust"
+    binning = partial(
+        Binning,
+        bins=check_bins("bins", bins),
+        cutoff=cutoff,
+        time_bins=check_bins("time_bins", time_bins),
+        time_cutoff=time_cutoff,
+        directions=()
+        if directions is None
+        else to_floats(directions, "directions").ravel().tolist(),
+        tolerance=tolerance,
+        max_pairs=check_positive("max_pairs", max_pairs, infinite=True),
     )
-    residuals = Trend.of(table, Mean()).residuals(table)
-    return Variogram(**vars(binning.apply(layout.sorted(residuals), estimator == "robust")))
+    margin = Margin.of(transform, table.frame.variables)
+    margin.check(table)
+    if margin.free:
+        raise ValueError("a variogram cannot estimate a transform; give its values, or a fit's")
+    table = margin.gaussian(table)
+    table = table.replace(values=Trend.of(table, Mean.of(table, None, trend)).residuals(table))
+    names = table.frame.variables
+    if variable is not None:
+        return _between(table, _chosen(variable, names), binning, robust)
+    if len(names) < 2:
+        return _direct(table, binning, robust)
+    pairs = itertools.combinations_with_replacement(names, 2)
+    return Variograms({pair: _between(table, pair, binning, robust) for pair in pairs})
+
+
+def _chosen(variable: Any, names: tuple[str, ...]) -> tuple[str, str]:
+    pair = [str(v) for v in (variable if isinstance(variable, tuple | list) else [variable] * 2)]
+    if len(pair) != 2 or not set(pair) <= set(names):
+        raise ValueError(f"variable must be one or two of {list(names)}, not {variable!r}")
+    return pair[0], pair[1]
+
+
+def _direct(table: Table, binning: _MakeBinning, robust: bool) -> Variogram:
+    layout = Layout(table)
+    binned = binning(layout).apply(layout.sorted(table.observed), robust)
+    errors = 0.0 if table.error_variance is None else float(table.error_variance.mean())
+    return Variogram(**vars(binned), error_variance=errors, length_unit=table.frame.length_unit)
+
+
+def _between(table: Table, pair: tuple[str, str], binning: _MakeBinning, robust: bool) -> Variogram:
+    frame = replace(table.frame, variables=())
+    a, b = (
+        table.take(table.variable == table.frame.variables.index(name)).replace(
+            frame=frame, variable=None
+        )
+        for name in pair
+    )
+    if pair[0] == pair[1]:
+        return replace(_direct(a, binning, robust), variables=pair)
+    # Standardised, so that neither variable is lost beside the other
+    sizes = [float(own.observed.std()) or 1.0 for own in (a, b)]
+    x, y = a.observed / sizes[0], b.observed / sizes[1]
+    in_a, in_b = _shared_rows(a, b)
+    pseudo = 2 * len(in_a) < min(len(a), len(b))
+    if pseudo:
+        layout = Layout(Table.concat([a, b]))
+        side = layout.sorted(np.arange(len(layout)) < len(a))
+        binned = binning(layout).apply(layout.sorted(np.append(x, y)), robust, side)
+        semivariance = binned.semivariance
+    else:
+        # A product of differences is a quarter of the difference of two squares.
+        layout = Layout(a.take(in_a))
+        bins = binning(layout)
+        binned, other = (bins.apply(layout.sorted(x[in_a] + s * y[in_b]), robust) for s in (1, -1))
+        semivariance = (binned.semivariance - other.semivariance) / 4
+    entries = vars(binned) | {"semivariance": semivariance * sizes[0] * sizes[1]}
+    return Variogram(**entries, variables=pair, pseudo=pseudo, length_unit=frame.length_unit)
+
+
+def _shared_rows(a: Table, b: Table) -> tuple[Ints, Ints]:
+    """A row of each for every place, time and replicate at which both were observed."""
+    both = Table.concat([a, b])
+    keys = np.column_stack([c for c in (both.coords, both.time, both.replicate) if c is not None])
+    places = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
+    _, in_a, in_b = np.intersect1d(places[: len(a)], places[len(a) :], return_indices=True)
+    return in_a, in_b

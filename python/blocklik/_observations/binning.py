@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import _core
 from .._support.errors import check_positive
-from .._support.types import Floats, Ints
+from .._support.types import Bools, Floats, Ints
 from .layout import Layout
 
 MAX_PAIRS = 5e7
@@ -63,16 +63,21 @@ class Binning:
         if tolerance is not None:
             self._tolerance = check_positive("tolerance", tolerance)
 
-        self._points, self._used = layout.points, np.arange(len(layout))
+        self._layout, self._used = layout, np.arange(len(layout))
         if len(layout) ** 2 / 2 > max_pairs:
             reach = self._distances[-1], max(self._time_lags, default=math.inf)
-            share = math.sqrt(max_pairs / max(_core.estimate_pair_count(layout.points, *reach), 1))
+            pairs = _core.estimate_pair_count(layout.points, *reach) / max(
+                len(sites.frame.replicates), 1
+            )
+            share = math.sqrt(max_pairs / max(pairs, 1))
             self._used = np.flatnonzero(np.random.default_rng(0).random(len(layout)) < share)
-            self._points = layout.take(self._used)
 
-    def apply(self, values: Floats, robust: bool = False) -> Binned:
-        edges = self._distances, self._time_lags, self._directions
-        sums = _core.variogram_sums(self._points, values[self._used], *edges, self._tolerance)
+    def apply(self, values: Floats, robust: bool = False, side: Bools | None = None) -> Binned:
+        """With `side`, only the pairs that have one site on each side."""
+        edges, used = (self._distances, self._time_lags, self._directions), self._used
+        sums = self._sums(values, used)
+        if side is not None:
+            sums -= self._sums(values, used[side[used]]) + self._sums(values, used[~side[used]])
         bins = np.indices([max(len(e), 1) for e in reversed(edges)]).reshape(3, -1)
         kept = sums[:, 0] > 0
         for index, axis in ((bins[2], self._distances), (bins[1], self._time_lags)):
@@ -91,6 +96,15 @@ class Binning:
             bins[1, kept] if self._time_lags else None,
             len(self._used),
         )
+
+    def _sums(self, values: Floats, positions: Ints) -> Floats:
+        """No pair joins two replicates."""
+        layout, groups = self._layout, [positions]
+        if layout.table.replicate is not None:
+            codes = layout.sorted(layout.table.replicate)[positions]
+            groups = np.split(positions[np.argsort(codes)], np.cumsum(np.bincount(codes))[:-1])
+        edges = self._distances, self._time_lags, self._directions, self._tolerance
+        return np.sum([_core.variogram_sums(layout.take(g), values[g], *edges) for g in groups], 0)  # type: ignore[no-any-return]
 
 
 def _edges(

@@ -1,0 +1,89 @@
+"""The record of a choice among candidates."""
+
+import dataclasses
+import html
+import textwrap
+from dataclasses import dataclass
+from typing import Any, Self
+
+from .._covariance.base import Model
+from .._prediction.scores import Scores
+from .._support.text import Table
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """One way to model the data, and how it fared in `auto`.
+
+    Attributes:
+        model, trend, transform: as `fit` takes them.
+        parameters: how many it estimates, with the mean's.
+        scores: of its predictions of held-out observations; None if it failed.
+        verdict: why it was preferred or passed over, or why it failed.
+        chosen: whether it won.
+    """
+
+    model: Model
+    trend: str | None = None
+    transform: Any = None
+    parameters: int | None = None
+    scores: Scores | None = None
+    verdict: str = ""
+    chosen: bool = False
+
+    @property
+    def name(self) -> str:
+        """The model, trend and transform in words."""
+        trend = self.trend and f"{self.trend} trend"
+        transform = self.transform and str(self.transform)
+        return ", ".join(part for part in (repr(self.model), trend, transform) if part)
+
+
+class Candidates(list[Candidate]):
+    """What `auto` tried, in order. It prints as a table.
+
+    Attributes:
+        reason: how they were validated, and why the winner won.
+    """
+
+    reason = ""
+
+    def __repr__(self) -> str:
+        return f"{self._table().text()}\n\n{textwrap.fill(self.reason, 88)}"
+
+    def _repr_html_(self) -> str:
+        return f"<div>{self._table().html()}<p>{html.escape(self.reason)}</p></div>"
+
+    def _table(self) -> Table:
+        def row(number: int, c: Candidate) -> list[str]:
+            s = c.scores
+            scores = [f"{x:.4g}" for x in (s.crps, s.rmse, s.log_score)] if s else [""] * 3
+            name = f"{'*' if c.chosen else ' '}{number:2} {c.name}"
+            return [name, str(c.parameters or ""), *scores, c.verdict]
+
+        header = ["    candidate", "parameters", "CRPS", "RMSE", "log score", "verdict"]
+        return Table(header, [row(number, c) for number, c in enumerate(self, 1)])
+
+
+@dataclass(frozen=True)
+class Choice:
+    """What a fit keeps of `auto`. `local` is the default of its predictions."""
+
+    candidates: Candidates
+    local: bool
+
+    def entries(self) -> dict[str, Any]:
+        """For a saved file."""
+        rows = [
+            vars(c) | {"scores": c.scores and dataclasses.asdict(c.scores)} for c in self.candidates
+        ]
+        return {"candidates": rows, "reason": self.candidates.reason, "local": self.local}
+
+    @classmethod
+    def from_entries(cls, entries: dict[str, Any]) -> Self:
+        candidates = Candidates(
+            Candidate(**row | {"scores": row["scores"] and Scores(**row["scores"])})
+            for row in entries["candidates"]
+        )
+        candidates.reason = entries["reason"]
+        return cls(candidates, entries["local"])

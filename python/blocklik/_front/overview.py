@@ -1,0 +1,29 @@
+"""The figure of a fit."""
+
+from typing import Any
+
+from .._covariance.operations import lag_layout, parameters_of
+from .._observations.trend import rows_by_variable
+from .._readers.data import table_of
+from . import figures
+from .variogram import variogram
+
+
+def overview(fit: Any) -> Any:
+    """For each variable: its data, its fitted variogram, and leave-one-out diagnostics."""
+    table, model = table_of(fit.data), fit.model
+    names = table.frame.variables if len(table.frame.variables) > 1 else (None,)
+    shape, size = (
+        ((2, 2), (11, 8)) if len(names) == 1 else ((len(names), 4), (18, 3.6 * len(names)))
+    )
+    figure, axes = figures.pyplot().subplots(*shape, figsize=size, layout="constrained")
+    angles = [fit.params[name] for name, p in parameters_of(model).items() if p.role == "angle"]
+    directions = [angles[0], angles[0] + 90] if angles and not lag_layout(model).vertical else None
+    options = {"trend": fit.trend, "transform": fit.transform, "tolerance": 22.5, "max_pairs": 5e6}
+    validation = fit.cross_validate(neighbors=60)
+    for name, rows, own in zip(names, rows_by_variable(table), axes.reshape(-1, 4), strict=True):
+        figures.data(fit.data, ax=own[0], variable=name)
+        empirical = variogram(fit.data, directions=directions, variable=name, **options)
+        figures.variogram(empirical, fit, ax=own[1])
+        figures.draw_residuals(validation.mean[rows], validation.residuals[rows], own[2:])
+    return figure
