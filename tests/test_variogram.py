@@ -80,3 +80,46 @@ def test_too_many_pairs_are_sampled_and_that_is_reported():
     assert found.sites_used < 20_000
     assert found.pairs.sum() == pytest.approx(1e6, rel=0.15)
     np.testing.assert_allclose(found.semivariance, 1, atol=0.1)
+
+
+def test_many_bins_and_a_short_cutoff_on_many_sites():
+    data, edges = cases.noise(1500), np.linspace(0, 0.08, 81)
+    _, h, change = pairs(data)
+    bins = [b for b in in_bins(h, edges) if b.any()]
+    found = bl.variogram(data, edges)
+    assert list(found.pairs) == [b.sum() for b in bins]
+    np.testing.assert_allclose(found.semivariance, [np.mean(change[b] ** 2) / 2 for b in bins])
+
+
+def test_no_pair_joins_two_replicates():
+    labels = np.arange(200) % 3
+    data = cases.noise(200, replicate=labels)
+    (i, j), h, change = pairs(data)
+    bins = [b & (labels[i] == labels[j]) for b in in_bins(h)]
+    found = bl.variogram(data, EDGES)
+    np.testing.assert_allclose(found.semivariance, [np.mean(change[b] ** 2) / 2 for b in bins])
+
+
+def test_the_cross_variogram_of_variables_at_the_same_sites():
+    data = cases.noise(200)
+    other = 1e6 * (cases.noise(200, seed=1).values - data.values)
+    found = bl.variogram(bl.Data(data.coords, {"a": data.values, "b": other}), EDGES)
+    assert list(found) == [("a", "a"), ("a", "b"), ("b", "b")]
+    (_, h, a), (_, _, b) = pairs(data), pairs(data, other)
+    for own, product in zip(found.values(), (a * a, a * b, b * b), strict=True):
+        np.testing.assert_allclose(own.semivariance, [product[k].mean() / 2 for k in in_bins(h)])
+    assert not found["a", "b"].pseudo
+
+
+def test_the_pseudo_cross_variogram_of_variables_at_different_sites():
+    is_b = np.arange(200) >= 150
+    data = cases.noise(200, variable=np.where(is_b, "b", "a"))
+    a, b = data.values[~is_b], data.values[is_b]
+    standard = np.append((a - a.mean()) / a.std(), (b - b.mean()) / b.std())
+    (i, j), h, change = pairs(data, standard)
+    expected = [np.mean(change[k & (is_b[i] != is_b[j])] ** 2) / 2 for k in in_bins(h)]
+    found = bl.variogram(data, EDGES, variable=("a", "b"))
+    assert found.pseudo
+    np.testing.assert_allclose(found.semivariance, np.multiply(expected, a.std() * b.std()))
+    with pytest.raises(ValueError, match="one or two of"):
+        bl.variogram(data, variable="c")

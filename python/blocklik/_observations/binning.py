@@ -66,9 +66,7 @@ class Binning:
         self._layout, self._used = layout, np.arange(len(layout))
         if len(layout) ** 2 / 2 > max_pairs:
             reach = self._distances[-1], max(self._time_lags, default=math.inf)
-            pairs = _core.estimate_pair_count(layout.points, *reach) / max(
-                len(sites.frame.replicates), 1
-            )
+            pairs = _count_pairs(layout, *reach) / max(len(sites.frame.replicates), 1)
             share = math.sqrt(max_pairs / max(pairs, 1))
             self._used = np.flatnonzero(np.random.default_rng(0).random(len(layout)) < share)
 
@@ -105,6 +103,15 @@ class Binning:
             groups = np.split(positions[np.argsort(codes)], np.cumsum(np.bincount(codes))[:-1])
         edges = self._distances, self._time_lags, self._directions, self._tolerance
         return np.sum([_core.variogram_sums(layout.take(g), values[g], *edges) for g in groups], 0)  # type: ignore[no-any-return]
+
+
+def _count_pairs(layout: Layout, cutoff: float, time_cutoff: float) -> float:
+    """Roughly. Where a large share of the pairs is in reach, a few sites show it."""
+    few = np.random.default_rng(0).choice(len(layout), min(len(layout), 2000), replace=False)
+    found = _core.estimate_pair_count(layout.take(np.sort(few)), cutoff, time_cutoff)
+    if found > 100_000 and len(layout) > 20_000:
+        return found * (len(layout) / len(few)) ** 2
+    return _core.estimate_pair_count(layout.points, cutoff, time_cutoff)
 
 
 def _edges(
