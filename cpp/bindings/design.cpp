@@ -69,25 +69,22 @@ void bind_configurations(py::module_& m) {
       }))
       .def_property_readonly("blocks", array_of(&Configuration::blocks, [](auto&) { return 2; }))
       .def_readonly("links", &Configuration::links);
-  m.def(
-      "bi_conditional_design",
-      [](const Points& points, const Points& search, int neighbors, double cutoff,
-         double time_cutoff, int configurations, bool random_nodes, std::uint64_t seed,
-         const std::vector<Array<Index>>& blocks, int levels, const std::vector<Points>& ladder) {
-        BiConditionalOptions options{neighbors,
-                                     {cutoff, time_cutoff},
-                                     configurations,
-                                     random_nodes ? Pairing::random_nodes : Pairing::nearest,
-                                     seed};
-        for (const auto& pairing : blocks) options.blocks.push_back(to_vector(pairing));
-        options.levels = levels;
-        options.ladder = ladder;
-        return released(
-            [&](const Execution& e) { return bi_conditional_design(points, search, options, e); });
-      },
-      py::arg("points"), py::arg("search"), py::arg("neighbors"), py::arg("cutoff"),
-      py::arg("time_cutoff"), py::arg("configurations"), py::arg("random_nodes"), py::arg("seed"),
-      py::arg("blocks"), py::arg("levels") = 1, py::arg("ladder") = py::tuple());
+  m.def("bi_conditional_design",
+        [](const Points& points, const Points& search, int neighbors, double cutoff,
+           double time_cutoff, int configurations, bool random_nodes, std::uint64_t seed,
+           const std::vector<Array<Index>>& blocks, int first_level, int levels,
+           const std::vector<Points>& ladder) {
+          BiConditionalOptions options{
+              neighbors,      {cutoff, time_cutoff},
+              configurations, random_nodes ? Pairing::random_nodes : Pairing::nearest,
+              seed,           {},
+              levels,         ladder,
+              first_level};
+          for (const auto& pairing : blocks) options.blocks.push_back(to_vector(pairing));
+          return released([&](const Execution& e) {
+            return bi_conditional_design(points, search, options, e);
+          });
+        });
 }
 
 void bind_terms(py::module_& m) {

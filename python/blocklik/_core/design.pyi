@@ -49,8 +49,10 @@ def bi_conditional_design(
     random_nodes: bool,
     seed: int,
     blocks: Sequence[Ints],
-    levels: int = 1,
-    ladder: Sequence[Points] = (),
+    first_level: int,
+    levels: int,
+    ladder: Sequence[Points],
+    /,
 ) -> list[Configuration]: ...
 def vecchia_terms(
     search: Points, neighbors: int, block_size: int, distant: int, ladder: Sequence[Points] = ()

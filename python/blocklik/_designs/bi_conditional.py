@@ -135,7 +135,9 @@ class BiConditional(Method):
     def _levels(self) -> int:
         return 1 if self._has_own_terms else min(self.levels or _ALL_LEVELS, _ALL_LEVELS)
 
-    def _configurations(self, layout: Layout, lags: _core.LagLayout) -> list[_core.Configuration]:
+    def _configurations(
+        self, layout: Layout, lags: _core.LagLayout, first_level: int = 0
+    ) -> list[_core.Configuration]:
         if (most := max(map(len, layout.replicates))) < _LEAST_SITES:
             where = " in a replicate" if len(layout.replicates) > 1 else ""
             raise ValueError(f"bi-CL needs at least 4 sites{where}, not {most}; use bl.Exact()")
@@ -161,6 +163,7 @@ class BiConditional(Method):
                 []
                 if given is None
                 else [one[(one >= start) & (one < stop)] - start for one in given],
+                first_level,
                 self._levels,
                 ladder,
             )

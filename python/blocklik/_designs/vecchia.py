@@ -7,7 +7,7 @@ from .. import _core
 from .._observations.layout import Layout
 from .._observations.spacing import Spacing
 from .._observations.table import Table
-from .._support.runtime import require_memory
+from .._support.runtime import require_memory, thread_count
 from .base import Method, Traits
 from .design import TermDesign
 from .replicates import joined_terms
@@ -51,17 +51,19 @@ class Vecchia(Method):
         most = max(map(len, layout.replicates))
         neighbors, block_size = min(self.neighbors, most), min(self.block_size, most)
         size = neighbors + block_size
-        lanes = 0 if neighbors >= most - 1 else 4 * _core.lanes * _core.default_threads()
+        lanes = 0 if neighbors >= most - 1 else 4 * _core.lanes * thread_count()
         needed = 8 * size**2 * (1 + lanes) + 12 * size * count / block_size
         require_memory(needed, f"Vecchia with {neighbors:,} neighbours", "Use fewer neighbours")
-        design = TermDesign(layout, joined_terms(layout, lambda part: self._terms(part, lags)))
+        design = TermDesign(layout, self._terms(layout, lags))
         if block_size == 1:
             design.n_terms = count  # The first sites' terms are computed as one joint density.
         return design
 
     def _terms(self, layout: Layout, lags: _core.LagLayout) -> list[_core.Terms]:
-        """Those of one replicate."""
-        neighbors, block_size = min(self.neighbors, len(layout)), min(self.block_size, len(layout))
-        search, *ladder = layout.ladder(self.ladder, self.ladder and lags.vertical)
-        distant = min(self.distant, neighbors - 1)
-        return _core.vecchia_terms(search, neighbors, block_size, distant, ladder)
+        def build(part: Layout) -> list[_core.Terms]:
+            neighbors, block_size = min(self.neighbors, len(part)), min(self.block_size, len(part))
+            search, *ladder = part.ladder(self.ladder, self.ladder and lags.vertical)
+            distant = min(self.distant, neighbors - 1)
+            return _core.vecchia_terms(search, neighbors, block_size, distant, ladder)
+
+        return joined_terms(layout, build)

@@ -12,6 +12,7 @@ from .. import _core
 from .._support.errors import NotPositiveDefiniteError, name_rows
 from .._support.types import Ints
 from .ladder import depth_rungs, time_rungs
+from .sampling import sample_positions, with_every_variable
 from .spacing import Spacing, measure_spacing, pooled_spacing, starts_new_place
 from .table import Table
 
@@ -114,27 +115,15 @@ class Layout:
 
     @cached_property
     def sample(self) -> Ints:
-        """A few thousand positions: dense patches for the short lags, a sprinkling for the long."""
-        count = len(self)
-        if count <= _SAMPLE:
-            return np.arange(count)
-        starts = (np.arange(6) + 0.5) / 6 * (count - _SAMPLE // 8)
-        if self._order is None and (lattice := self.table.lattice):
-            rows, side = lattice.row_of_each_cell(), round(1000 ** (1 / lattice.dimension))
-            corners = np.unravel_index(lattice.cells_of(starts.astype(int)), rows.shape)
-            patches = [
-                rows[tuple(slice(i, i + side) for i in c)] for c in zip(*corners, strict=True)
-            ]
-            dense = np.concatenate([patch[patch >= 0] for patch in patches])
-        else:
-            dense = np.add.outer(starts.astype(int), np.arange(_SAMPLE // 8)).ravel()
-        random = np.random.default_rng(0)
-        if not self._parts:
-            return np.union1d(dense, random.integers(count, size=_SAMPLE // 4))
-        # A lone site of another replicate would have no lag at all.
-        replicate = self.points.replicate
-        shared = np.flatnonzero(np.isin(replicate, replicate[dense]))
-        return np.union1d(dense, random.choice(shared, _SAMPLE // 4))
+        """A few thousand positions, with enough of every variable."""
+        if len(self) <= _SAMPLE:
+            return np.arange(len(self))
+        lattice = self.table.lattice if self._order is None else None
+        replicate = self.points.replicate if self._parts else None
+        sample = sample_positions(len(self), _SAMPLE, lattice, replicate)
+        if self.table.variable is None:
+            return sample
+        return with_every_variable(sample, members(self.sorted(self.table.variable)))
 
     def rows(self, positions: Ints) -> Ints:
         return positions if self._order is None else self._order[positions]
@@ -170,14 +159,20 @@ class Layout:
             "not valid. Add a nugget, or choose a rougher model or a shorter scale."
         )
 
-    def refuse_repeats(self) -> None:
-        """Without a nugget, two observations at one place would have to be equal."""
+    def refuse_repeats(self, variables: Sequence[int] | None = None) -> None:
+        """Without a nugget, two observations at one place would have to be equal.
+
+        `variables` are those that have none; by default, all.
+        """
         if self.table.lattice:
             return
         table = self.table
-        # A known error is a nugget of its own.
-        errors = table.error_variance
-        exact = np.arange(len(self)) if errors is None else np.flatnonzero(self.sorted(errors) == 0)
+        noiseless = np.ones(len(self), dtype=bool)
+        if table.error_variance is not None:  # A known error is a nugget of its own.
+            noiseless &= table.error_variance == 0
+        if table.variable is not None and variables is not None:
+            noiseless &= np.isin(table.variable, variables)
+        exact = np.flatnonzero(self.sorted(noiseless))
         fields = np.zeros(len(exact), dtype=np.int64)
         for labels in (table.replicate, table.variable):
             if labels is not None:

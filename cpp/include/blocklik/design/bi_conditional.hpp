@@ -37,6 +37,7 @@ struct BiConditionalOptions {
   /// Other coordinates by which to judge nearness, such as other ratios of time to space. `search`
   /// serves every other configuration, and these share the rest.
   std::vector<Points> ladder = {};
+  int first_level = 0;  ///< Leaves out the finer levels, for a caller who builds them elsewhere.
 
   static constexpr int kAllLevels = std::numeric_limits<int>::max();
 };
@@ -197,19 +198,21 @@ inline std::vector<Configuration> bi_conditional_design(const Points& points, co
                                                         const Execution& exec = {}) {
   if (points.size() < 4 || search.size() != points.size())
     throw std::invalid_argument("bi_conditional_design: give the same 4 or more sites twice");
-  if (options.neighbors < 0 || options.configurations < 1 || options.levels < 1)
+  if (options.neighbors < 0 || options.configurations < 1 || options.levels < 1 ||
+      options.first_level < 0)
     throw std::invalid_argument(
         "bi_conditional_design: neighbors, configurations or levels is too small");
   detail::check_ladder(options.ladder, points.size());
   if (options.neighbors == 0 || !options.blocks.empty()) {
-    if (options.levels > 1 || !options.ladder.empty())
+    if (options.levels > 1 || options.first_level > 0 || !options.ladder.empty())
       throw std::invalid_argument(
           "bi_conditional_design: levels and a ladder need neighbors, and no blocks");
     return detail::pair_and_link(points, search, options, exec);
   }
   const detail::Levels levels(points, search, options);
-  std::vector<Configuration> design = levels.finest(exec);
-  for (int level = 1; level < levels.count(); ++level)
+  std::vector<Configuration> design;
+  if (options.first_level == 0) design = levels.finest(exec);
+  for (int level = std::max(1, options.first_level); level < levels.count(); ++level)
     design.push_back(levels.coarser(level, exec));
   return design;
 }
