@@ -1,6 +1,7 @@
 """A design: the terms of a method on given sites."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar, Literal
@@ -47,7 +48,7 @@ class Design:
     has_terms: ClassVar[bool] = True
     # Whether the mean's coefficients are integrated out, so that the value has their units
     restricted = False
-    # The blocks over which `block_scores` sums
+    # The blocks over which `block_sums` adds
     blocks: BlockLattice | None = None
 
     def __init__(
@@ -86,6 +87,12 @@ class Design:
     def block_scores(
         self, covariance: _core.CovarianceFunction, residuals: Floats, covariates: Floats
     ) -> Floats:
+        points = self.layout.points
+        return self.block_sums(
+            lambda t: _core.term_scores(points, t, covariance, residuals, covariates)
+        )
+
+    def block_sums(self, of_terms: Callable[[_core.Terms], Floats]) -> Floats:
         raise NotImplementedError
 
     def dense_godambe(

@@ -9,7 +9,7 @@ of the bounded quadratic form. The blocks then return for the covariance of the 
 import dataclasses
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -44,10 +44,8 @@ class EuclideanDesign(PairDesign):
         left_out = f"; {unused:,} observations lie beyond the last whole block" if unused else ""
         self.notes.append(f"The Euclidean likelihood has {blocks.count:,} blocks{left_out}.")
 
-    def block_scores(
-        self, covariance: _core.CovarianceFunction, residuals: Floats, covariates: Floats
-    ) -> Floats:
-        """The sum of the pairs' scores in each block, as (blocks, slots + coefficients).
+    def block_sums(self, of_terms: Callable[[_core.Terms], Floats]) -> Floats:
+        """The sum in each block of the pairs' scores, which `of_terms` gives a row for each.
 
         A pair's score is computed once and added to a box of blocks, by marking the box's corners
         and taking running sums.
@@ -57,7 +55,7 @@ class EuclideanDesign(PairDesign):
         for part in _chunks(len(links)):
             a, b = links.first[part], links.second[part]
             pairs = _core.Terms(np.column_stack([a, b]), 2, np.ones(len(a)))
-            scores = _core.term_scores(self.layout.points, pairs, covariance, residuals, covariates)
+            scores = of_terms(pairs)
             ranges = [axis.holding(a, b) for axis in self._members]
             for ends in itertools.product((0, 1), repeat=len(shape)):
                 cell = np.ravel_multi_index(
