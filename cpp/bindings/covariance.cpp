@@ -1,5 +1,8 @@
+#include "blocklik/covariance/combination.hpp"
+#include "blocklik/covariance/ellipsoid.hpp"
 #include "blocklik/covariance/matern.hpp"
 #include "blocklik/covariance/matrix.hpp"
+#include "blocklik/covariance/paired_matern.hpp"
 #include "blocklik/covariance/space_time.hpp"
 #include "blocklik/covariance/spatial.hpp"
 #include "blocklik/covariance/tabulate.hpp"
@@ -35,6 +38,20 @@ struct PlainCovariance : CovarianceFunction {
       : CovarianceFunction(nugget, variance, correlation), parts{nugget, variance, correlation} {}
   Covariance parts;
 };
+
+/// `outputs` has the entry's contributions, then each slope's, as (part, output, factor).
+CovarianceFunction combine_lists(const std::vector<CorrelationPtr>& parts,
+                                 const std::vector<double>& nuggets, const py::list& outputs) {
+  std::vector<Contributions> sums(outputs.size());
+  require(!sums.empty(), "a combination needs an entry");
+  for (std::size_t k = 0; k < sums.size(); ++k) {
+    for (const py::handle item : outputs[k]) {
+      const auto one = item.cast<py::tuple>();
+      sums[k].push_back({one[0].cast<int>(), one[1].cast<int>(), one[2].cast<Eigen::MatrixXd>()});
+    }
+  }
+  return combine({parts.begin(), parts.end()}, nuggets, sums[0], {sums.begin() + 1, sums.end()});
+}
 
 Eigen::MatrixXd at_lags(const CovarianceFunction& self, const Eigen::Ref<const RowMatrix>& lags) {
   return released([&](const Execution& e) { return detail::covariance_at_lags(lags, self, e); });
@@ -134,11 +151,16 @@ void bind_covariance(py::module_& m) {
   using Optional2 = std::optional<std::array<double, 2>>;
   bind_correlation<Isotropic, ProfilePtr, double>(m, "isotropic");
   bind_correlation<Anisotropic, ProfilePtr, double, double, double>(m, "anisotropic");
+  bind_correlation<Layered, ProfilePtr, double, double>(m, "layered");
+  bind_correlation<Ellipsoid, ProfilePtr, double, double, double, double, double, double>(
+      m, "ellipsoid");
+  bind_correlation<PairedMatern, Eigen::MatrixXd, Eigen::MatrixXd, bool>(m, "paired_matern");
   bind_correlation<Product, CorrelationPtr, ProfilePtr, double>(m, "product");
   bind_correlation<Gneiting, double, double, double, Optional2, Optional2>(m, "gneiting");
   bind_correlation<SpaceTimeWendland, double, double, double>(m, "space_time_wendland");
 
   bind_operations(m);
+  m.def("combine", &combine_lists);
   using Plain = const PlainCovariance&;
   py::class_<PlainCovariance, CovarianceFunction>(m, "Covariance")
       .def(py::init<double, double, CorrelationPtr>())

@@ -1,8 +1,10 @@
 """Composite likelihood for large spatial and space-time Gaussian data."""
 
-from . import _covariance, datasets  # noqa: F401
+from . import datasets
 from ._covariance.base import Model
+from ._covariance.coregionalization import Coregionalization
 from ._covariance.custom import CustomCorrelation
+from ._covariance.multivariate_matern import MultivariateMatern
 from ._covariance.space_time import DoubleExponential, Gneiting, Product, SpaceTimeWendland
 from ._covariance.spatial import (
     Cauchy,
@@ -16,6 +18,7 @@ from ._covariance.spatial import (
     Wave,
     Wendland,
 )
+from ._covariance.sums import Sum
 from ._covariance.transforms import BoxCox, SinhArcsinh
 from ._designs.base import Method
 from ._designs.bi_conditional import BiConditional
@@ -66,6 +69,7 @@ __all__ = [
     "BoxCox",
     "Cauchy",
     "Check",
+    "Coregionalization",
     "CrossValidation",
     "CustomCorrelation",
     "Data",
@@ -87,6 +91,7 @@ __all__ = [
     "MemoryLimitError",
     "Method",
     "Model",
+    "MultivariateMatern",
     "NotPositiveDefiniteError",
     "Objective",
     "Pairwise",
@@ -104,6 +109,7 @@ __all__ = [
     "SpaceTimeWendland",
     "SpatialModel",
     "Spherical",
+    "Sum",
     "Tapered",
     "Variogram",
     "VariogramLeastSquares",

@@ -1,8 +1,11 @@
 // The whole of the core. Each header can also be included alone.
 #pragma once
 
+#include "blocklik/covariance/combination.hpp"
+#include "blocklik/covariance/ellipsoid.hpp"
 #include "blocklik/covariance/matern.hpp"
 #include "blocklik/covariance/matrix.hpp"
+#include "blocklik/covariance/paired_matern.hpp"
 #include "blocklik/covariance/space_time.hpp"
 #include "blocklik/covariance/spatial.hpp"
 #include "blocklik/design/vecchia.hpp"

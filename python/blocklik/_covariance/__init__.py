@@ -1,3 +1,1 @@
 """Parameters, models and transforms. Only this layer knows what a covariance is made of."""
-
-from . import shim  # noqa: F401

@@ -3,24 +3,22 @@
 import abc
 import copy
 import math
-from collections.abc import Collection, Mapping
-from typing import Any, ClassVar, Self
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any, Self
 
 import numpy as np
-import scipy
 from numpy.typing import ArrayLike
 
 from .. import _core
 from .._observations.table import Table
 from .._readers.columns import to_floats
 from .._readers.data import read_places
-from .._support.errors import check_positive
 from .._support.runtime import require_memory
 from .._support.types import Floats
-from .parameters import NUGGET, VARIANCE, Parameter
-from .shim import Covariance
+from .parameters import Parameter
 
 Values = Mapping[str, float]
+Variables = str | Sequence[str] | None
 
 
 class Model(abc.ABC):
@@ -28,45 +26,14 @@ class Model(abc.ABC):
 
     A model is an immutable value. A parameter given a number is fixed, and one left out is
     estimated. Each is an attribute, None until it has a value. `practical_range` may be given in
-    place of `scale`.
+    place of `scale`. Models add: `a + b` is a `Sum`.
     """
 
-    _temporal: ClassVar[bool] = False
-    _scan_step: ClassVar[float] = 2.5  # the ratio of the scales that the search for a start tries
+    _scan_step: float = 2.5  # the ratio of the scales that the search for a start tries
 
-    _parameters: dict[str, Parameter]  # in the order of the core's gradients
+    _variables: tuple[str, ...] = ()  # empty if there is one, or they are not yet known
+    _parameters: dict[str, Parameter]
     _values: dict[str, float | None]
-
-    def _declare(
-        self,
-        nugget: float | None,
-        variance: float | None,
-        others: Mapping[str, tuple[Parameter, float | None]],
-        practical_range: float | None,
-    ) -> None:
-        every = {"nugget": (NUGGET, nugget), "variance": (VARIANCE, variance), **others}
-        vars(self)["_parameters"] = {name: parameter for name, (parameter, _) in every.items()}
-        vars(self)["_values"] = {}
-        self._assign({name: value for name, (_, value) in every.items()}, practical_range)
-
-    def _assign(self, values: Mapping[str, Any], practical_range: float | None) -> None:
-        for name, value in values.items():
-            if name not in self._parameters:
-                raise ValueError(
-                    f"{type(self).__name__} has no parameter {name!r}; "
-                    f"it has {', '.join(self._parameters)}"
-                )
-            self._values[name] = (
-                None if value is None else self._parameters[name].check(name, value)
-            )
-        if practical_range is not None:
-            if values.get("scale") is not None:
-                raise ValueError("give scale or practical_range, not both")
-            if (per_scale := self._range_per_scale()) is None:
-                raise ValueError(
-                    "practical_range depends on the shape: fix that too, or give scale"
-                )
-            self._values["scale"] = check_positive("practical_range", practical_range) / per_scale
 
     @property
     def params(self) -> dict[str, float]:
@@ -80,43 +47,55 @@ class Model(abc.ABC):
 
     @property
     def practical_range(self) -> float | None:
-        """The distance at which the correlation has fallen to 0.05, if the parameters say."""
-        scale, per_scale = self._values["scale"], self._range_per_scale()
-        return None if scale is None or per_scale is None else scale * per_scale
+        """The distance at which the correlation has fallen to 0.05, if the parameters say.
 
-    def replace(self, *, practical_range: float | None = None, **params: float | None) -> Self:
+        With anisotropy it is along the axis of `scale`. With several variables it is the greatest.
+        """
+        return self._practical_range()
+
+    def replace(self, *, practical_range: float | None = None, **params: Any) -> Self:
         """A copy with other parameter values. None frees a parameter."""
-        other = copy.copy(self)
-        vars(other)["_values"] = dict(self._values)
-        other._assign(params, practical_range)
+        other = self._copy(_values=dict(self._values))
+        other._assign(params)
+        if practical_range is not None:
+            other._assign_range(practical_range, params.get("scale"))
         return other
 
-    def correlation(self, lag: ArrayLike, time_lag: ArrayLike = 0.0) -> Floats:
-        """The correlation at distances `lag`; for a directional model, at vectors (..., 2)."""
-        space = to_floats(lag, "lag")
-        if self._directional and space.shape[-1:] != (2,):
-            raise ValueError("this model depends on direction, so lag must be (dx, dy) vectors")
-        columns = [space[..., 0], space[..., 1]] if self._directional else [np.abs(space)]
-        columns += [to_floats(time_lag, "time_lag")] * self._temporal
-        lags = np.stack(np.broadcast_arrays(*columns), axis=-1)
-        if not np.isfinite(lags).all():
-            raise ValueError("lag and time_lag must be finite")
-        correlation = self._correlation(self._complete({"variance": 1.0} | self.params), ())
-        table = correlation.at_lags(lags.reshape(-1, len(columns)))
-        return table[:, 0].reshape(lags.shape[:-1])[()]
+    def correlation(
+        self, lag: ArrayLike, time_lag: ArrayLike = 0.0, *, variables: Variables = None
+    ) -> Floats:
+        """The correlation at distances `lag`; for a directional model, at vectors (..., 2 or 3).
 
-    def semivariance(self, lag: ArrayLike, time_lag: ArrayLike = 0.0) -> Floats:
-        """Half the variance of the difference of two observations, so with the nugget even at 0."""
-        values = self._complete()
-        return values["nugget"] + values["variance"] * (1 - self.correlation(lag, time_lag))
+        A model of several variables needs `variables`: the name of one, or of two.
+        """
+        model, pair = self._between(variables)
+        unit = dict.fromkeys({"variance"} & set(model._values), 1.0)  # A lone variance cancels.
+        covariance = model._covariance(model.params | unit)
+        product = math.prod(_at_zero(covariance, [code, code]) for code in pair)
+        return _at_lags(covariance, lag, time_lag, pair) / math.sqrt(product)
+
+    def semivariance(
+        self, lag: ArrayLike, time_lag: ArrayLike = 0.0, *, variables: Variables = None
+    ) -> Floats:
+        """Half the variance of the difference of two observations, so with the nugget even at 0.
+
+        For two `variables` it is half the covariance of their differences, which has no nugget.
+        """
+        model, pair = self._between(variables)
+        covariance, nuggets = model._covariance(), model._nuggets(model._complete())
+        nugget = nuggets[pair[0]] if pair[0] == pair[1] else 0.0
+        return nugget + (_at_zero(covariance, pair) - _at_lags(covariance, lag, time_lag, pair))
 
     def covariance_matrix(self, sites: Any) -> Floats:
         """The dense covariance matrix of observations at the sites."""
         sites = read_places(sites)
-        self._check_sites(sites)
+        model = self._on(sites)
         what = f"the covariance matrix of {len(sites):,} sites"
         require_memory(8 * len(sites) ** 2, what, "Use fewer sites")
-        return self._covariance().matrix(sites.points())
+        return model._covariance().matrix(sites.points())
+
+    def __add__(self, other: "Model") -> "Model":
+        return NotImplemented
 
     def __getattr__(self, name: str) -> Any:
         if name in vars(self).get("_values", ()):
@@ -138,21 +117,66 @@ class Model(abc.ABC):
 
     # What a subclass provides
 
+    @property
     @abc.abstractmethod
-    def _correlation(self, values: Values, free: Collection[str]) -> _core.Correlation:
-        """The core's correlation, with derivatives in at least the parameters in `free`."""
+    def _lag_layout(self) -> _core.LagLayout: ...
 
     @abc.abstractmethod
-    def _check_validity(self, sites: Table) -> None:
-        """Refuses a dimension or metric in which the model is not positive definite."""
+    def _on(self, sites: Table) -> Self:
+        """With the parameters that it has on these sites. Refuses sites where it is not valid."""
 
-    def _longest_scale(self, sites: Table) -> float:
-        """The greatest scale at which the model is valid."""
+    @abc.abstractmethod
+    def _covariance(
+        self, values: Values | None = None, free: Collection[str] = ()
+    ) -> _core.CovarianceFunction:
+        """The core's covariance, with slopes in at least the parameters in `free`."""
+
+    @abc.abstractmethod
+    def _slots(self, free: Collection[str]) -> list[int]:
+        """Where each of `free` is in the gradients of `_covariance(values, free)`."""
+
+    @abc.abstractmethod
+    def _practical_range(self) -> float | None: ...
+
+    @abc.abstractmethod
+    def _sills(self, values: Values) -> list[Floats]:
+        """Each part's covariances at lag zero, as a matrix over the variables."""
+
+    def _part_covariance(self, part: int) -> _core.CovarianceFunction:
+        """Without noise. The parts are numbered from 1."""
+        return self._covariance(self.params | dict.fromkeys(self._named("nugget"), 0.0))
+
+    def _long_axes(self) -> list[Floats]:
+        """The lags of length 1 along which the parts' scales hold."""
+        return [np.ones(1)]
+
+    def _stretch(self, dimension: int, timed: bool) -> Floats:
+        """The matrix that takes a lag to where the correlation is about isotropic."""
+        return np.eye(dimension + timed)
+
+    def _longest_scale(self, sites: Table, part: int = 0) -> float:
+        """The greatest scale at which the model, or that part of it, is valid."""
         return math.inf
 
-    def _skipped(self, free: Collection[str]) -> Collection[str]:
-        """The parameters that `_correlation` leaves out of its derivatives."""
+    def _tidied(self, values: Values) -> dict[str, float]:
+        """The conventional values, among those that give this covariance and keep what is fixed."""
+        return dict(values)
+
+    def _unbounded(self) -> Collection[str]:
+        """The ratios that a search may take above 1, because `_tidied` can bring them back."""
         return ()
+
+    def _unboxed(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        """Takes each free correlation from its place, -1 to 1, in the range where it is valid."""
+        return dict(values)
+
+    def _boxed(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        """The inverse of `_unboxed`. A correlation that is not valid goes to the nearest end."""
+        return dict(values)
+
+    def _twins(self) -> list[list[int]]:
+        """The parts, in groups within which they could change places."""
+        return []
 
     def _arguments(self) -> dict[str, Any]:
         """The constructor's arguments that give this model."""
@@ -162,44 +186,50 @@ class Model(abc.ABC):
         """What two models must share to differ only in their parameter values."""
         return (type(self), *self._parameters)
 
-    def _range_per_scale(self) -> float | None:
-        if any(self._values[name] is None for name in self._range_shapes()):
-            return None
-        neutral = {n: p.starts[0] if p.starts else 1.0 for n, p in self._parameters.items()}
-        unit = self._correlation(neutral | self.params | {"scale": 1.0, "angle": 0.0}, ())
-        along_x = np.eye(1, 1 + self._directional + self._temporal)
-        logs = np.linspace(-300, 300, 2401)
-        below = unit.at_lags(np.exp(logs)[:, None] * along_x)[:, 0] < 0.05
-        if not (first := int(below.argmax())):
-            return np.inf
+    def _between(self, variables: Variables) -> tuple["Model", list[int]]:
+        """A model that has these variables, and their two codes in it."""
+        return self, [0, 0]
 
-        def excess(log_x: float) -> float:
-            return float(unit.at_lags(np.exp(log_x) * along_x)[0, 0]) - 0.05
+    def _assign_range(self, practical_range: float, scale: Any) -> None:
+        raise ValueError(f"a {type(self).__name__} takes scales, and not one practical_range")
 
-        return float(
-            np.exp(scipy.optimize.brentq(excess, logs[first - 1], logs[first], xtol=1e-15))
-        )
+    # What they build on
 
-    def _range_shapes(self) -> Collection[str]:
-        """The parameters on which the practical range depends, beside the scale."""
-        return ()
+    def _declare(self, declared: Mapping[str, tuple[Parameter, Any]]) -> None:
+        parameters = {name: parameter for name, (parameter, _) in declared.items()}
+        vars(self).update(_parameters=parameters, _values=dict.fromkeys(declared))
+        self._assign({name: value for name, (_, value) in declared.items()})
 
-    # What the rest of the package uses
+    def _assign(self, values: Mapping[str, Any]) -> None:
+        for name, value in values.items():
+            if name not in self._parameters:
+                raise ValueError(
+                    f"{type(self).__name__} has no parameter {name!r}; "
+                    f"it has {', '.join(self._parameters)}"
+                )
+            self._values[name] = (
+                None if value is None else self._parameters[name].check(name, value)
+            )
 
-    @property
-    def _directional(self) -> bool:
-        return "angle" in self._parameters or "velocity_x" in self._parameters
-
-    @property
-    def _lag_layout(self) -> _core.LagLayout:
-        return _core.LagLayout(self._directional, self._temporal)
+    def _copy(self, **attributes: Any) -> Self:
+        other = copy.copy(self)
+        vars(other).update(attributes)
+        return other
 
     def _key(self) -> tuple[Any, ...]:
         return (*self._family(), *self._values.values())
 
+    def _named(self, *roles: str) -> list[str]:
+        return [name for name, parameter in self._parameters.items() if parameter.role in roles]
+
+    def _nuggets(self, values: Values) -> list[float]:
+        """One for each variable."""
+        return [values[name] for name in self._named("nugget")]
+
     def _complete(self, values: Values | None = None) -> dict[str, float]:
         """Every parameter, for a call that estimates nothing."""
-        known = {"nugget": 0.0, **(self.params if values is None else values)}
+        known = dict.fromkeys(self._named("nugget"), 0.0)
+        known.update(self.params if values is None else values)
         if missing := [name for name in self._parameters if name not in known]:
             raise ValueError(
                 f"{self!r} has no value for {', '.join(missing)}; give every parameter, "
@@ -207,36 +237,47 @@ class Model(abc.ABC):
             )
         return known
 
-    def _covariance(
-        self, values: Values | None = None, free: Collection[str] = ()
-    ) -> _core.CovarianceFunction:
-        known = self._complete(values)
-        return Covariance(known["nugget"], known["variance"], self._correlation(known, free))
-
-    def _slots(self, free: Collection[str]) -> list[int]:
-        """Where each of `free` is in the gradients of `_covariance(values, free)`."""
-        names = [name for name in self._parameters if name not in self._skipped(free)]
-        return [names.index(name) for name in free]
-
-    def _check_sites(self, sites: Table) -> None:
-        name = type(self).__name__
-        if self._temporal and sites.time is None:
+    def _check_kind(self, sites: Table) -> None:
+        """Refuses sites whose times or variables the model would ignore, or would lack."""
+        name, layout, variables = type(self).__name__, self._lag_layout, sites.frame.variables
+        if layout.temporal and sites.time is None:
             raise ValueError(f"{name} is a space-time model; give time=, or use a spatial model")
-        if not self._temporal and sites.time is not None:
+        if not layout.temporal and sites.time is not None:
+            whole = "bl.Coregionalization([{}])" if layout.variables else "{}"
+            space = "Exponential" if layout.variables or self._twins() else name
+            example = whole.format(f"bl.Product(bl.{space}(), bl.Exponential())")
             raise ValueError(
                 f"the sites have times, but {name} is a spatial model; use a space-time model "
-                f"such as bl.Product(bl.{name}(), bl.Exponential()), or leave time out"
+                f"such as {example}, or leave time out"
             )
-        if self._directional and (sites.frame.metric != "euclidean" or sites.dimension != 2):
+        if layout.variables and len(variables) < 2:
             raise ValueError(
-                "anisotropy and velocity need two plane coordinates; project the sites, "
-                "or use an isotropic model"
+                f"{name} is a model of several variables, but there is one; give variable= or a "
+                "list of value columns, or use a model of one variable such as bl.Matern()"
             )
-        self._check_validity(sites)
+        if not layout.variables and len(variables) > 1:
+            raise ValueError(
+                f"there are {len(variables)} variables ({', '.join(variables)}), but {name} is a "
+                "model of one; use bl.MultivariateMatern() or bl.Coregionalization([...])"
+            )
 
-    def _refuse_great_circle(self, unless: str = "") -> ValueError:
-        condition = f" unless {unless}" if unless else ""
-        return ValueError(
-            f"{type(self).__name__} is not a valid covariance with great-circle distance"
-            f"{condition}; use metric='chordal', where it is"
-        )
+
+def _at_zero(covariance: _core.CovarianceFunction, pair: list[int]) -> float:
+    layout = covariance.layout
+    zero = np.zeros(2 + layout.vertical) if layout.directional else 0.0
+    return float(_at_lags(covariance, zero, 0.0, pair))
+
+
+def _at_lags(
+    covariance: _core.CovarianceFunction, lag: ArrayLike, time_lag: ArrayLike, pair: list[int]
+) -> Floats:
+    space, layout = to_floats(lag, "lag"), covariance.layout
+    if layout.directional and space.shape[-1:] != (2 + layout.vertical,):
+        vectors = "(dx, dy, dz)" if layout.vertical else "(dx, dy)"
+        raise ValueError(f"this model depends on direction, so lag must be {vectors} vectors")
+    columns = list(np.moveaxis(space, -1, 0)) if layout.directional else [np.abs(space)]
+    columns += [to_floats(time_lag, "time_lag")] * layout.temporal + pair * layout.variables
+    lags = np.stack(np.broadcast_arrays(*columns), axis=-1)
+    if not np.isfinite(lags).all():
+        raise ValueError("lag and time_lag must be finite")
+    return covariance.at_lags(lags.reshape(-1, len(columns)))[:, 0].reshape(lags.shape[:-1])[()]

@@ -42,7 +42,7 @@ class CustomCorrelation(SpatialModel):
         if not callable(function):
             raise TypeError(f"function must be callable, not {function!r}")
         shapes = {name: _shape(name, limits) for name, limits in (bounds or {}).items()}
-        if len(shapes) > 8 or set(shapes) & set(Common.__annotations__):
+        if len(shapes) > 8 or set(shapes) & (set(Common.__annotations__) - {"dip", "roll"}):
             raise ValueError("bounds takes at most 8 parameters, named unlike the common ones")
         vars(self).update(function=function, _shapes=shapes)
         self._declare_spatial({name: params.pop(name, None) for name in shapes}, Common(**params))  # type: ignore[typeddict-item]

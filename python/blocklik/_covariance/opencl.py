@@ -5,6 +5,7 @@ from collections.abc import Callable
 from . import spatial
 from .base import Model
 from .space_time import Gneiting, Product, SpaceTimeWendland
+from .structure import Structure
 
 _PROFILES: dict[type | float, str] = {
     spatial.Exponential: "exp_of(-{x})",
@@ -27,6 +28,11 @@ Parameters = Callable[[str], str]
 
 def expression(model: Model) -> str:
     """The correlation, in which parameter(k) is the model's k-th after the nugget and variance."""
+    if not isinstance(model, Structure) or model._lag_layout.vertical:
+        raise ValueError(
+            "device='opencl' takes no sums, several variables or anisotropy in three dimensions; "
+            "use device='cpu'"
+        )
     names = list(model._parameters)[2:]
 
     def p(name: str) -> str:
@@ -37,7 +43,7 @@ def expression(model: Model) -> str:
         return f"times({_spatial(model.space, p)}, {in_time})"
     if isinstance(model, Gneiting):
         h = "h"
-        if model._directional:
+        if model._lag_layout.directional:
             h = f"length_of(dx - times(u, {p('velocity_x')}), dy - times(u, {p('velocity_y')}))"
         g = f"plus(1, power(over({_TIME_LAG}, {p('time_scale')}), {p('time_power')}))"
         x = f"over({h}, times({p('scale')}, power({g}, 0.5 * {p('interaction')})))"
@@ -50,7 +56,7 @@ def expression(model: Model) -> str:
 
 
 def _spatial(model: Model, p: Parameters) -> str:
-    if not model._directional:
+    if not model._lag_layout.directional:
         return _profile(model, "h", p)
     cos, sin = (f"{f}_of({p('angle')} * (M_PI / 180))" for f in ("cos", "sin"))
     across = f"over(times({cos}, dy) - times({sin}, dx), {p('ratio')})"

@@ -2,20 +2,21 @@
 
 import math
 from collections.abc import Collection, Sequence
-from typing import Any
+from typing import Any, Self
 
 from .. import _core
 from .._observations.table import Table
 from .._support.errors import check_type
-from .base import Model, Values
+from .base import Values
 from .parameters import INTERACTION, POWER, SCALE, TIME_SCALE, VELOCITY
 from .spatial import Exponential, SpatialModel
+from .structure import Structure
 
 _POWERS = ("time_power", "space_power")
 _VELOCITY = ("velocity_x", "velocity_y")
 
 
-class Product(Model):
+class Product(Structure):
     """The separable model space(h) * time(|u|), of any two spatial models.
 
     The nugget and variance are those of `space`. The parameters of `time` get the prefix `time_`.
@@ -28,7 +29,7 @@ class Product(Model):
     def __init__(self, space: SpatialModel, time: SpatialModel) -> None:
         check_type("space", space, SpatialModel, "bl.Matern()")
         check_type("time", time, SpatialModel, "bl.Exponential()")
-        if time._directional or time.nugget is not None or time.variance is not None:
+        if time._lag_layout.directional or time.nugget is not None or time.variance is not None:
             raise ValueError("time takes no nugget, variance or anisotropy; give those to space")
         vars(self).update(
             _space=space, _time=time, _scan_step=min(space._scan_step, time._scan_step)
@@ -36,7 +37,7 @@ class Product(Model):
         others = {n: (p, space._values[n]) for n, p in list(space._parameters.items())[2:]}
         others["time_scale"] = (TIME_SCALE, time.scale)
         others |= {f"time_{n}": (p, time._values[n]) for n, p in time._shapes.items()}
-        self._declare(space.nugget, space.variance, others, None)
+        self._declare_structure(space.nugget, space.variance, others, None)
 
     @property
     def space(self) -> SpatialModel:
@@ -65,8 +66,13 @@ class Product(Model):
     def _check_validity(self, sites: Table) -> None:
         self.space._check_validity(sites)
 
-    def _longest_scale(self, sites: Table) -> float:
+    def _longest_scale(self, sites: Table, part: int = 0) -> float:
         return self._space._longest_scale(sites)
+
+    def _in_three_dimensions(self) -> Self:
+        if not self._named("angle"):
+            return self
+        return type(self)(self.space._in_three_dimensions(), self.time)
 
     def _range_per_scale(self) -> float | None:
         return self.space._range_per_scale()
@@ -91,13 +97,15 @@ class DoubleExponential(Product):
         practical_range: float | None = None,
     ) -> None:
         super().__init__(Exponential(nugget=nugget, variance=variance), Exponential())
-        self._assign({"scale": scale, "time_scale": time_scale}, practical_range)
+        self._assign({"scale": scale, "time_scale": time_scale})
+        if practical_range is not None:
+            self._assign_range(practical_range, scale)
 
     def _arguments(self) -> dict[str, Any]:
         return dict(self.params)
 
 
-class Gneiting(Model):
+class Gneiting(Structure):
     """Gneiting's (2002) class: exp(-(|h - u v| / (scale g^(interaction / 2)))^space_power) / g.
 
     Here g = 1 + (|u| / time_scale)^time_power and v is the velocity. `interaction` runs from 0,
@@ -140,12 +148,12 @@ class Gneiting(Model):
             if isinstance(pair, str) or not hasattr(pair, "__len__") or len(pair) != 2:
                 raise ValueError(f"velocity must be (x, y) or 'estimate', not {velocity!r}")
             others |= {name: (VELOCITY, v) for name, v in zip(_VELOCITY, pair, strict=True)}
-        self._declare(nugget, variance, others, practical_range)
+        self._declare_structure(nugget, variance, others, practical_range)
 
     def _correlation(self, values: Values, free: Collection[str]) -> _core.Correlation:
         powers = [values[name] for name in _POWERS]
         plain = powers == [1, 1] and not set(_POWERS) & set(free)
-        velocity = [values[name] for name in _VELOCITY] if self._directional else None
+        velocity = [values[name] for name in _VELOCITY] if self._lag_layout.directional else None
         scales = values["scale"], values["time_scale"], values["interaction"]
         return _core.gneiting(*scales, None if plain else powers, velocity)
 
@@ -172,12 +180,12 @@ class Gneiting(Model):
             for name, value in self._values.items()
             if name not in _VELOCITY and value != (1 if name in _POWERS else None)
         }
-        if self._directional:
+        if self._lag_layout.directional:
             arguments["velocity"] = (self.velocity_x, self.velocity_y)
         return arguments
 
 
-class SpaceTimeWendland(Model):
+class SpaceTimeWendland(Structure):
     """g^-2.5 (1 - |u| g^interaction / time_scale)^4.5 where that is positive, g = 1 + h / scale.
 
     Its support is compact in time (Morales-Oñate et al., 2020, eq. 11).
@@ -200,7 +208,7 @@ class SpaceTimeWendland(Model):
             "time_scale": (TIME_SCALE, time_scale),
             "interaction": (INTERACTION, interaction),
         }
-        self._declare(nugget, variance, others, practical_range)
+        self._declare_structure(nugget, variance, others, practical_range)
 
     def _correlation(self, values: Values, free: Collection[str]) -> _core.Correlation:
         return _core.space_time_wendland(

@@ -4,12 +4,14 @@ import abc
 import functools
 import math
 from collections.abc import Collection, Mapping
-from typing import Any, ClassVar, TypedDict, Unpack
+from typing import Any, ClassVar, Literal, Self, TypedDict, Unpack
 
 from .. import _core
 from .._observations.table import Table
-from .base import Model, Values
-from .parameters import ANGLE, POWER, RATIO, SCALE, Parameter
+from . import anisotropy
+from .base import Values
+from .parameters import POWER, SCALE, SMOOTHNESS, Parameter
+from .structure import Structure
 
 
 class Common(TypedDict, total=False):
@@ -17,17 +19,24 @@ class Common(TypedDict, total=False):
     variance: float | None
     scale: float | None
     practical_range: float | None
-    anisotropic: bool
+    anisotropic: bool | Literal["vertical"]
     angle: float | None
     ratio: float | None
+    dip: float | None
+    roll: float | None
+    vertical_ratio: float | None
 
 
-class SpatialModel(Model):
+class SpatialModel(Structure):
     """A correlation of x = distance / scale.
 
     On the plane it may be geometrically anisotropic: `scale` then holds along the axis `angle`
     degrees anticlockwise from the x axis, and `scale * ratio` across it, with 0 < ratio <= 1.
     Giving `angle` or `ratio` fixes it; `anisotropic=True` estimates whichever is not given.
+
+    With three coordinates it is an ellipsoid. The axis of `scale` also points `dip` degrees below
+    the level, the other two are turned by `roll` about it, and `scale * vertical_ratio` holds along
+    the third. `anisotropic="vertical"` is for level layers: it has `vertical_ratio` alone.
     """
 
     _shapes: Mapping[str, Parameter] = {}
@@ -45,28 +54,42 @@ class SpatialModel(Model):
             )
         others = {"scale": (SCALE, common.get("scale"))}
         others |= {name: (shape, shapes.get(name)) for name, shape in self._shapes.items()}
-        angle, ratio = common.get("angle"), common.get("ratio")
-        if common.get("anisotropic") or angle is not None or ratio is not None:
-            others |= {"angle": (ANGLE, angle), "ratio": (RATIO, ratio)}
-        self._declare(
+        others |= self._with_geometry(anisotropy.parameters_for(common), common)
+        self._declare_structure(
             common.get("nugget"), common.get("variance"), others, common.get("practical_range")
         )
+
+    def _with_geometry(
+        self, geometry: Mapping[str, Parameter], values: Mapping[str, Any]
+    ) -> dict[str, tuple[Parameter, Any]]:
+        if clashes := set(geometry) & set(self._shapes):
+            raise ValueError(f"the shape {min(clashes)!r} is named like an angle; rename it")
+        return {name: (parameter, values.get(name)) for name, parameter in geometry.items()}
+
+    def _in_three_dimensions(self) -> Self:
+        if "angle" not in self._parameters or self._lag_layout.vertical:
+            return self
+        model, plane = self._copy(), anisotropy.ELLIPSE
+        kept = {n: (p, self._values[n]) for n, p in self._parameters.items() if n not in plane}
+        model._declare(kept | self._with_geometry(anisotropy.ELLIPSOID, self._values))
+        return model
 
     @abc.abstractmethod
     def _profile(self, values: Values, free: Collection[str]) -> _core.Profile: ...
 
     def _correlation(self, values: Values, free: Collection[str]) -> _core.Correlation:
         profile = self._profile(values, free)
-        if self._directional:
-            return _core.anisotropic(profile, values["scale"], values["angle"], values["ratio"])
-        return _core.isotropic(profile, values["scale"])
+        return anisotropy.correlation(profile, values["scale"], self._geometry(values))
 
     def _range_shapes(self) -> Collection[str]:
         return self._shapes
 
     def _arguments(self) -> dict[str, Any]:
-        estimated = self._directional and self.angle is None and self.ratio is None
-        return self.params | ({"anisotropic": True} if estimated else {})
+        geometry = self._named("angle", "ratio")
+        turned = [name for name in geometry if name not in anisotropy.LAYERS]
+        if set(turned or geometry) & set(self.params) or not geometry:
+            return dict(self.params)
+        return self.params | {"anisotropic": True if turned else "vertical"}
 
     def _check_validity(self, sites: Table) -> None:
         if sites.frame.metric != "great_circle":
@@ -94,9 +117,7 @@ class Matern(SpatialModel):
     is sought from 0.05 to 20.
     """
 
-    _shapes = {  # noqa: RUF012
-        "smoothness": Parameter("shape", 0.01, 100, starts=(0.5, 1.5), search=(0.05, 20))
-    }
+    _shapes = {"smoothness": SMOOTHNESS}  # noqa: RUF012
     _great_circle: ClassVar = {"smoothness": 0.5}
 
     def __init__(self, smoothness: float | None = None, **common: Unpack[Common]) -> None:
@@ -160,7 +181,7 @@ class Wendland(SpatialModel):
         if (self.scale or 0) > self._longest_scale(sites):
             raise self._refuse_great_circle("its scale is at most half the circumference")
 
-    def _longest_scale(self, sites: Table) -> float:
+    def _longest_scale(self, sites: Table, part: int = 0) -> float:
         return math.pi * sites.frame.radius if sites.frame.metric == "great_circle" else math.inf
 
 

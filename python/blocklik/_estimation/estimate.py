@@ -1,19 +1,21 @@
 """From a problem to an estimate, with what the user should know about it."""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from itertools import compress
 
 from .._covariance.base import Model
-from .._covariance.operations import longest, spatial_share
+from .._covariance.operations import longest, spatial_share, tidied
 from .._covariance.process import Process
 from .._objective.problem import Problem
 from .._support.errors import NotPositiveDefiniteError
 from .._support.matrices import unidentified
 from .._support.progress import Progress, ProgressOption
-from .optimize import Axis, Optimum, maximize
-from .start import better_conditioned, find_start, search_axes
+from .._support.types import Floats
+from .landscape import Axis, Landscape, search_axes
+from .optimize import Optimum, maximize
+from .start import better_conditioned, find_start
 
 _BOUND_ADVICE = {
     ("nugget", "lower"): "The data show no measurement error, or are smoother than the model.",
@@ -44,28 +46,15 @@ class Estimate:
 
 def estimate(problem: Problem, start: Mapping[str, float], progress: ProgressOption) -> Estimate:
     _check_estimable(problem)
-    axes = search_axes(problem)
-    vector, retries = find_start(problem, start, axes), 8
+    landscape = Landscape(problem, search_axes(problem))
     with Progress(progress, "fit") as steps:
-        while True:
-            try:
-                best = maximize(
-                    problem,
-                    vector,
-                    axes,
-                    problem.tolerance,
-                    lambda value: steps.step(detail=f"log-likelihood {value:,.4f}"),
-                )
-                break
-            except NotPositiveDefiniteError:
-                previous, vector = vector, better_conditioned(problem, vector, axes)
-                if (retries := retries - 1) < 0 or (previous == vector).all():
-                    raise
+        best = _search(
+            landscape, start, lambda value: steps.step(detail=f"log-likelihood {value:,.4f}")
+        )
 
-    params, shift = problem.unpack(best.vector)
-    for name in _free_with_role(problem, "angle"):
-        params[name] %= 180
-    process = problem.process.at(params)
+    axes = landscape.axes
+    params, shift = problem.unpack(landscape.natural(best.vector))
+    process = problem.process.at(tidied(problem.model, params))
     on_bounds, warnings = _diagnose(problem, best, axes)
     range_warnings, range_notes = _judge_range(problem, process.model, on_bounds)
     warnings += range_warnings
@@ -93,6 +82,40 @@ def estimate(problem: Problem, start: Mapping[str, float], progress: ProgressOpt
         [*problem.warnings, *warnings],
         notes,
     )
+
+
+def _search(
+    landscape: Landscape, start: Mapping[str, float], report: Callable[[float], object]
+) -> Optimum:
+    tolerance = landscape.problem.tolerance
+    vector, retries = _conventional(landscape, find_start(landscape, start)), 8
+    while True:
+        try:
+            best = maximize(landscape, vector, tolerance, report)
+            break
+        except NotPositiveDefiniteError:
+            previous, vector = vector, better_conditioned(landscape, vector)
+            if (retries := retries - 1) < 0 or (previous == vector).all():
+                raise
+    # What is said of a parameter must be said under its final name.
+    if (vector := _conventional(landscape, best.vector)) is not best.vector:
+        again = maximize(landscape, vector, tolerance, report)
+        return replace(again, evaluations=best.evaluations + again.evaluations)
+    return best
+
+
+def _conventional(landscape: Landscape, vector: Floats) -> Floats:
+    """With its parts and axes in their final order. It is `vector` itself if they already are."""
+    problem, natural = landscape.problem, landscape.natural(vector).copy()
+    params = problem.unpack(natural)[0]
+    tidy = tidied(problem.model, params)
+    if all(
+        tidy[name] == params[name]
+        for name in _free_with_role(problem, "length", "duration", "ratio")
+    ):
+        return vector
+    natural[: len(problem.model.free)] = [tidy[name] for name in problem.model.free]
+    return landscape.locate(natural)
 
 
 def _free_with_role(problem: Problem, *roles: str) -> set[str]:

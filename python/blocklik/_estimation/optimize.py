@@ -6,31 +6,18 @@ become linear constraints, which is why the method is SLSQP.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 import scipy
 
-from .._objective.problem import Problem
 from .._support.errors import NotPositiveDefiniteError
 from .._support.types import Bools, Floats
+from .landscape import Landscape
 
 _ROUNDS = 10
 _FLAT = 1e-10  # curvature, per observation, below which a direction is taken to be flat
-
-
-@dataclass(frozen=True)
-class Axis:
-    """Where to look for one element of the vector, and its typical change.
-
-    With `unit` None it is positive and moves on the log scale; or, if `low` is 0, it is a nugget
-    and moves as the logarithm of itself plus the size at which it begins to matter.
-    """
-
-    low: float = -math.inf
-    high: float = math.inf
-    unit: float | None = None
 
 
 @dataclass(frozen=True)
@@ -55,9 +42,8 @@ class _Point:
 
 
 def maximize(
-    problem: Problem,
+    landscape: Landscape,
     start: Floats,
-    axes: Sequence[Axis],
     tolerance: float,
     report: Callable[[float], object] = lambda value: None,
 ) -> Optimum:
@@ -67,7 +53,7 @@ def maximize(
     def evaluate(vector: Floats) -> _Point:
         nonlocal evaluations
         evaluations += 1
-        point = _Point(vector, *problem.evaluate(vector))
+        point = _Point(vector, *landscape.evaluate(vector))
         if not (math.isfinite(point.value) and np.isfinite(point.gradient).all()):
             raise NotPositiveDefiniteError("the objective is not finite; rescale the data")
         report(point.value)
@@ -76,14 +62,14 @@ def maximize(
     point, converged = evaluate(start), not len(start)
     curvature: Floats = np.eye(len(start))
     for _ in range(_ROUNDS if len(start) else 0):
-        search = _Round(problem, point, axes, evaluate)
+        search = _Round(landscape, point, evaluate)
         before, curvature = point.value, search.curvature
         point, converged = search.run(tolerance)
         if converged:
             break
-        if point.value - before <= 1e-12 * problem.weight:
+        if point.value - before <= 1e-12 * landscape.weight:
             # Nothing more can be gained. That is success within 3% of a standard error of the top.
-            converged = search.decrement * problem.count < 1e-3
+            converged = search.decrement * landscape.count < 1e-3
             break
     return Optimum(point.vector, point.value, converged, evaluations, curvature)
 
@@ -93,16 +79,16 @@ class _Round:
 
     def __init__(
         self,
-        problem: Problem,
+        landscape: Landscape,
         origin: _Point,
-        axes: Sequence[Axis],
         evaluate: Callable[[Floats], _Point],
     ) -> None:
-        self._evaluate, self._origin, self._weight = evaluate, origin, problem.weight
+        axes = landscape.axes
+        self._evaluate, self._origin, self._weight = evaluate, origin, landscape.weight
         self._low, self._high = np.array([(axis.low, axis.high) for axis in axes]).T
         self._log = np.array([axis.unit is None for axis in axes])
         self._unit = np.array([axis.unit or 1.0 for axis in axes])
-        curvature = problem.curvature(origin.vector) / problem.weight
+        curvature = landscape.curvature(origin.vector) / landscape.weight
         self._offset = np.zeros(len(axes))
         for k in np.flatnonzero(self._log & (self._low == 0)):
             self._offset[k] = 1 / math.sqrt(2 * curvature[k, k])
@@ -111,7 +97,7 @@ class _Round:
         stretch = self._stretch(origin.vector)
         curvature *= np.outer(stretch, stretch)
         self.curvature = curvature
-        gradient = origin.gradient * stretch / problem.weight
+        gradient = origin.gradient * stretch / landscape.weight
         self._held = self._pressing(origin.vector, gradient)
         # An element is also held if the step that they make together would push it out.
         while True:

@@ -14,6 +14,8 @@ namespace detail {
 /// The Matern correlation is E exp(-x^2 / 4T), with T ~ Gamma(smoothness). In s = log T the
 /// trapezoidal rule converges geometrically, and the same sum gives the derivative in smoothness.
 inline Table matern_table(double smoothness, bool differentiate) {
+  if (!(smoothness >= 0.01 && smoothness <= 100))
+    throw std::invalid_argument("make_matern: the smoothness must be from 0.01 to 100");
   constexpr int kTop = 9;
   constexpr double kNegligible = 40;  // as an exponent
   const double step = std::min(0.25, 0.5 / std::sqrt(smoothness)), mode = std::log(smoothness);
@@ -55,8 +57,6 @@ inline Table matern_table(double smoothness, bool differentiate) {
 /// 2^(1-v) / Gamma(v) x^v K_v(x): in closed form for v = 0.5, 1.5 and 2.5, else tabulated to 1e-10.
 /// With `differentiate`, the smoothness v is a shape parameter and has a place in gradients.
 inline std::shared_ptr<const Profile> make_matern(double smoothness, bool differentiate = false) {
-  if (!(smoothness >= 0.01 && smoothness <= 100))
-    throw std::invalid_argument("make_matern: the smoothness must be from 0.01 to 100");
   if (!differentiate && smoothness == 0.5) return make_profile(Exponential{});
   if (!differentiate && smoothness == 1.5) return make_profile(Matern32{});
   if (!differentiate && smoothness == 2.5) return make_profile(Matern52{});

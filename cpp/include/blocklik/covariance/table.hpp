@@ -31,6 +31,7 @@ class Table {
   /// `values` is (nodes(top), 1 + shapes): f, then its derivative in each shape parameter.
   Table(int top, const Eigen::Ref<const RowMatrix>& values)
       : shapes(static_cast<int>(values.cols()) - 1),
+        pieces_(pieces(top)),
         stride_(kOrder * values.cols()),
         highest_(std::nextafter(std::ldexp(1.0, top), 0.0)),
         coefficients_(pieces(top) * stride_ + detail::kGatherPadding) {
@@ -47,14 +48,23 @@ class Table {
 
   int shapes;
 
-  void operator()(const Lane& x, Lane* out) const {
+  /// Adds another function, with the same top and shapes, for lanes to choose by its number.
+  void append(const Table& other) {
+    if (other.pieces_ != pieces_ || other.shapes != shapes)
+      throw std::invalid_argument("Table: the tables differ in their nodes or shapes");
+    coefficients_.resize(coefficients_.size() - detail::kGatherPadding);
+    coefficients_.insert(coefficients_.end(), other.coefficients_.begin(),
+                         other.coefficients_.end());
+  }
+
+  void operator()(const Lane& x, Lane* out, const detail::LaneIndex& function = {}) const {
     const Lane inside = x.max(kLowest).min(highest_);
     std::uint64_t bits[kLanes];
     std::memcpy(bits, inside.data(), sizeof bits);
     detail::LaneIndex piece;
     std::uint64_t mantissa[kLanes];
     for (int l = 0; l < kLanes; ++l) {
-      piece[l] = Index(bits[l] >> 48) - (1023 + kBottom) * kPerOctave;
+      piece[l] = Index(bits[l] >> 48) - (1023 + kBottom) * kPerOctave + function[l] * pieces_;
       mantissa[l] = (bits[l] & 0xfffffffffffff) | (std::uint64_t(1023 + 4) << 52);
     }
     Lane widths;  // x in units of its piece's width: 16 to 32
@@ -67,7 +77,9 @@ class Table {
     out[0] = polynomial(c, t);
     out[1] = -widths * derivative(c, t);
     for (int s = 1; s <= shapes; ++s) out[1 + s] = polynomial(c + s * kOrder, t);
-    if ((x < kLowest).any()) continue_to_zero(x, out);
+    if (!(x < kLowest).any()) return;
+    for (int k = 0; k < 2 + shapes; ++k) out[k] = (x < kLowest).select(k == 0, out[k]);
+    if (((x < kLowest).select(x, 0) > 0).any()) continue_to_zero(x, function, out);
   }
 
  private:
@@ -106,23 +118,25 @@ class Table {
   }
 
   /// Corrects the lanes below the table. The power is that of the table's lowest octave.
-  void continue_to_zero(const Lane& x, Lane* out) const {
+  BLOCKLIK_DETAIL_OUTLINE void continue_to_zero(const Lane& x, const detail::LaneIndex& function,
+                                                Lane* out) const {
     for (int l = 0; l < kLanes; ++l) {
       if (x[l] >= kLowest) continue;
-      for (int k = 0; k < 2 + shapes; ++k) out[k][l] = k == 0;
-      const double drop = x[l] > 0 ? 1 - at_start(0, 0) : 0;
+      const int lowest = function[l] * pieces_, next = lowest + kPerOctave;
+      const double drop = x[l] > 0 ? 1 - at_start(lowest, 0) : 0;
       if (drop < 1e-13) continue;
-      const double next_drop = 1 - at_start(kPerOctave, 0), octaves = std::log2(x[l] / kLowest);
+      const double next_drop = 1 - at_start(next, 0), octaves = std::log2(x[l] / kLowest);
       const double growth = std::clamp(next_drop / drop, 1.0, 4.0);
       const double own_drop = drop * std::pow(growth, octaves);
       out[0][l] = 1 - own_drop;
       out[1][l] = std::log2(growth) * own_drop;
       for (int s = 1; s <= shapes; ++s)
-        out[1 + s][l] = own_drop * ((1 - octaves) * at_start(0, s) / drop +
-                                    octaves * at_start(kPerOctave, s) / next_drop);
+        out[1 + s][l] = own_drop * ((1 - octaves) * at_start(lowest, s) / drop +
+                                    octaves * at_start(next, s) / next_drop);
     }
   }
 
+  int pieces_;
   std::size_t stride_;
   double highest_;
   std::vector<double> coefficients_;
