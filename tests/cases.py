@@ -40,6 +40,48 @@ SPACE_TIME_MODELS = [
     bl.Product(bl.Matern(0.9, scale=0.2, angle=20, ratio=0.5, **SILLS), bl.Matern(1.2, scale=1.5)),
     bl.Product(bl.Cauchy(scale=0.2, **SILLS), bl.PoweredExponential(1.3, scale=2)),
 ]
+ELLIPSOID = {"angle": 35, "dip": 20, "roll": -40, "ratio": 0.6, "vertical_ratio": 0.3}
+SOLID_MODELS = [
+    bl.Exponential(scale=0.5, vertical_ratio=0.2, **SILLS),
+    bl.Matern(0.8, scale=0.3, **ELLIPSOID, **SILLS),
+    bl.Spherical(scale=0.7, vertical_ratio=1.5, **SILLS)
+    + bl.Gaussian(variance=0.3, scale=0.2)
+    + bl.Exponential(variance=0.5, scale=0.4, **ELLIPSOID),
+]
+SUMS = [
+    bl.Exponential(scale=0.05, **SILLS) + bl.Gaussian(variance=0.6, scale=0.3),
+    bl.Matern(0.8, variance=0.6, scale=0.1)
+    + bl.PoweredExponential(1.4, scale=0.3, angle=35, ratio=0.4, **SILLS),
+]
+SPACE_TIME_SUMS = [
+    SPACE_TIME_MODELS[3]
+    + bl.DoubleExponential(variance=0.4, scale=0.1, time_scale=5)
+    + bl.Exponential(variance=0.2, scale=0.5),
+]
+METALS = ["Cd", "Ni", "Zn"]
+BY_METAL = {"nugget": {"Cd": 0.1, "Ni": 0.5, "Zn": 0.2}, "variables": METALS}
+VARIANCES = {"Cd": 1.3, "Ni": 4, "Zn": 0.6}
+CORRELATIONS = {("Cd", "Ni"): 0.5, ("Cd", "Zn"): -0.3, ("Ni", "Zn"): 0.2}
+MULTIVARIATE_MODELS = [
+    *(
+        bl.MultivariateMatern(
+            smoothness, variance=VARIANCES, scale=scale, correlation=CORRELATIONS, **BY_METAL
+        )
+        for smoothness, scale in [
+            ({"Cd": 0.4, "Ni": 1.3, "Zn": 0.7}, 0.15),
+            ({"Cd": 0.4, "Ni": 1.3, "Zn": 0.7}, {"Cd": 0.2, "Ni": 0.1, "Zn": 0.15}),
+            (1.5, 0.1),
+        ]
+    ),
+    bl.Coregionalization(
+        [bl.Matern(0.8, scale=0.1), bl.Spherical(scale=0.6, angle=35, ratio=0.5)],
+        rank=[None, 1],
+        variance_1=VARIANCES,
+        correlation_1=CORRELATIONS,
+        loading1_2={"Cd": 0.5, "Ni": -1.2, "Zn": 0.7},
+        **BY_METAL,
+    ),
+]
 
 
 def pairings(count, configurations=2):

@@ -4,10 +4,12 @@ A term is (weight, responses, given), two lists of rows; `given` is None for a d
 """
 
 import collections
+import functools
 import itertools
 
 import numpy as np
 from scipy import special
+from scipy.spatial.transform import Rotation
 
 import blocklik as bl
 from blocklik._readers.data import read_places
@@ -54,7 +56,7 @@ PROFILES = {
 
 
 def profile(model, lag):
-    common = ("nugget", "variance", "scale", "angle", "ratio")
+    common = ("nugget", "variance", "scale", "angle", "dip", "roll", "ratio", "vertical_ratio")
     shapes = {name: value for name, value in model.params.items() if name not in common}
     function = model.function if isinstance(model, bl.CustomCorrelation) else PROFILES[type(model)]
     return function(lag / model.scale, **shapes)
@@ -78,21 +80,80 @@ def correlation(model, a, b):
             np.maximum(1 - np.abs(u) / (p["time_scale"] * g ** -p["interaction"]), 0) ** 4.5
             / g**2.5
         )
-    if "angle" in p:
+    if "vertical_ratio" in p:
+        angles = [p.get(name, 0) for name in ("angle", "dip", "roll")]
+        axes = Rotation.from_euler("ZYX", angles, degrees=True).as_matrix()
+        h = np.linalg.norm(vectors @ axes / [1, p.get("ratio", 1), p["vertical_ratio"]], axis=-1)
+    elif "angle" in p:
         cos, sin = np.cos(np.radians(p["angle"])), np.sin(np.radians(p["angle"]))
         h = np.hypot(vectors @ [cos, sin], vectors @ [-sin, cos] / p["ratio"])
     return profile(model, h)
 
 
+def labels(sites, kind):
+    """The name of each site's variable or replicate."""
+    table = read_places(sites)
+    codes, names = getattr(table, kind), getattr(table.frame, f"{kind}s")
+    return np.full(len(table), "") if codes is None else np.array(names)[codes]
+
+
+def between(function, a, b):
+    """A function of two variables' names, for each two sites."""
+    (rows, i), (columns, j) = (
+        np.unique(labels(x, "variable"), return_inverse=True) for x in (a, b)
+    )
+    return np.array([[function(v, w) for w in columns] for v in rows])[np.ix_(i, j)]
+
+
+def sill(p, suffix, v, w):
+    if f"variance{suffix}[{v}]" not in p:
+        stems = [f"loading{j}{suffix}" for j in range(1, 10)]
+        return sum(p.get(f"{stem}[{v}]", 0) * p.get(f"{stem}[{w}]", 0) for stem in stems)
+    rho = p.get(f"correlation{suffix}[{v},{w}]", p.get(f"correlation{suffix}[{w},{v}]", 1))
+    return rho * np.sqrt(p[f"variance{suffix}[{v}]"] * p[f"variance{suffix}[{w}]"])
+
+
+def components(model, a, b):
+    """Each part's covariances between two sets of sites, within one replicate."""
+    p = model.params
+    if isinstance(model, bl.MultivariateMatern):
+
+        def mean(stem, power=1):
+            def of(v):
+                return p.get(f"{stem}[{v}]", p.get(stem)) ** power
+
+            return between(lambda v, w: (of(v) + of(w)) / 2, a, b) ** (1 / power)
+
+        shape = matern(distances(a, b) / mean("scale", -2), mean("smoothness"))
+        return [between(functools.partial(sill, p, ""), a, b) * shape]
+    if isinstance(model, bl.Coregionalization):
+        return [
+            between(functools.partial(sill, p, f"_{k}"), a, b) * correlation(part, a, b)
+            for k, part in enumerate(model.parts, 1)
+        ]
+    return [part.variance * correlation(part, a, b) for part in getattr(model, "parts", [model])]
+
+
+def cross_covariance(model, a, b):
+    return sum(components(model, a, b)) * (
+        labels(a, "replicate")[:, None] == labels(b, "replicate")
+    )
+
+
+def noise(model, sites):
+    p, errors = model.params, read_places(sites).error_variance
+    nuggets = [p.get(f"nugget[{v}]", p.get("nugget", 0)) for v in labels(sites, "variable")]
+    return np.array(nuggets) + (0 if errors is None else errors)
+
+
 def covariance(model, sites):
-    nugget = model.nugget or 0
-    return model.variance * correlation(model, sites, sites) + nugget * np.eye(len(sites))
+    return cross_covariance(model, sites, sites) + np.diag(noise(model, sites))
 
 
 def slope(function, model, name):
     """A fourth-order central difference in one parameter."""
     at = model.params[name]
-    step = 2e-4 * abs(at)
+    step = 2e-4 * (abs(at) or 1)
     f = [function(model.replace(**{name: at + k * step})) for k in (-2, -1, 1, 2)]
     return (f[0] - 8 * f[1] + 8 * f[2] - f[3]) / (12 * step)
 
@@ -251,12 +312,12 @@ def godambe(sites, model, method, names, x):
 def krige(data, model, targets, x0=None, mean=None):
     """By the bordered system of universal kriging, or simply with a known mean."""
     sigma = covariance(model, data.sites)
-    cross = model.variance * correlation(model, data.sites, targets)
+    cross = cross_covariance(model, data.sites, targets)
     values = data.values - (mean or 0)
     if mean is None:
         x, x0 = design_matrix(data), np.ones((len(targets), 1)) if x0 is None else x0
         sigma = np.block([[sigma, x], [x.T, np.zeros((x.shape[1],) * 2)]])
         cross, values = np.vstack([cross, x0.T]), np.pad(values, (0, x.shape[1]))
     weights = np.linalg.solve(sigma, cross)
-    variance = model.variance + (model.nugget or 0) - np.sum(weights * cross, axis=0)
+    variance = np.diag(covariance(model, targets)) - np.sum(weights * cross, axis=0)
     return values @ weights + (mean or 0), np.sqrt(variance)

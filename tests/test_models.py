@@ -98,7 +98,9 @@ def test_models_that_are_not_valid_with_great_circle_distance(model):
 @pytest.mark.parametrize(
     "model, options, message",
     [
-        (bl.Exponential(anisotropic=True), {"dimension": 3}, "two plane coordinates"),
+        (bl.Exponential(anisotropic=True), {"dimension": 1}, "two plane coordinates"),
+        (bl.Exponential(anisotropic="vertical"), {}, "three Euclidean coordinates"),
+        (bl.Gneiting(velocity="estimate"), {"dimension": 3, "timed": True}, "two plane"),
         (bl.Exponential(anisotropic=True), {"metric": "chordal"}, "two plane coordinates"),
         (bl.Gneiting(), {"dimension": 3, "timed": True}, "2/3"),
         (bl.Gneiting(), {}, "space-time model; give time"),

@@ -25,7 +25,7 @@ _SILLS = ("nugget", "variance")
 
 
 class Combination(Model):
-    """The sum of each part's sill times its correlation. The core's slopes begin with the nuggets."""
+    """The sum of each part's sill times its correlation. Its slopes begin with the nuggets'."""
 
     @abc.abstractmethod
     def _correlations(self, values: Values, free: Collection[str]) -> list[_core.Correlation]: ...

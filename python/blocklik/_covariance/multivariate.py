@@ -96,7 +96,7 @@ class Multivariate(Combination):
         return {f"{stem}[{','.join(g)}]": g if len(g) > 1 else g[0] for g in groups}
 
     def _for(self, variables: tuple[str, ...], whole: bool = True) -> Self:
-        """With the parameters of these variables. If they are the `whole`, no other may be named."""
+        """With the parameters of these variables. If they are the `whole`, no other is named."""
         model, used = self._copy(_variables=variables, _parameters={}, _values={}), set(self._stems)
         for stem, (parameter, arity) in self._stems.items():
             for codes in itertools.combinations(range(len(variables)), arity):
@@ -181,7 +181,7 @@ class Multivariate(Combination):
     def _walk(
         self, values: Mapping[str, Any], way: str, error: type[ValueError], slack: float
     ) -> dict[str, Any]:
-        """Maps the free correlations, and checks the fixed ones. Each value is one or many cases."""
+        """Maps the free correlations, and checks the fixed ones. A value may be many cases."""
         mapped, count = dict(values), len(self._variables)
         cases = np.atleast_1d(sum(values.values()))
         limits = self._limits(values) * np.ones((len(cases), count, count))

@@ -13,9 +13,9 @@ from .._support.errors import NotPositiveDefiniteError
 from .._support.matrices import unidentified
 from .._support.progress import Progress, ProgressOption
 from .._support.types import Floats
-from .landscape import Axis, Landscape, search_axes
-from .optimize import Optimum, maximize
-from .start import better_conditioned, find_start
+from .landscape import Axis, Landscape
+from .optimize import Optimum, climb
+from .start import better_conditioned, find_start, search_axes
 
 _BOUND_ADVICE = {
     ("nugget", "lower"): "The data show no measurement error, or are smoother than the model.",
@@ -91,7 +91,7 @@ def _search(
     vector, retries = _conventional(landscape, find_start(landscape, start)), 8
     while True:
         try:
-            best = maximize(landscape, vector, tolerance, report)
+            best = climb(landscape, vector, tolerance, report)
             break
         except NotPositiveDefiniteError:
             previous, vector = vector, better_conditioned(landscape, vector)
@@ -99,7 +99,7 @@ def _search(
                 raise
     # What is said of a parameter must be said under its final name.
     if (vector := _conventional(landscape, best.vector)) is not best.vector:
-        again = maximize(landscape, vector, tolerance, report)
+        again = climb(landscape, vector, tolerance, report)
         return replace(again, evaluations=best.evaluations + again.evaluations)
     return best
 

@@ -6,11 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from .._covariance.operations import boxed, longest_valid_scale, unbounded_ratios, unboxed
+from .._covariance.operations import boxed, unboxed
 from .._objective.problem import Problem
 from .._support.types import Floats
-
-MOST_CORRELATION = 0.9999  # At 1, a partial correlation would leave the later ones undefined.
 
 
 @dataclass(frozen=True)
@@ -71,36 +69,3 @@ class Landscape:
         for k, name in enumerate(self._free):
             mapped[:, k] = values[name]
         return mapped
-
-
-def search_axes(problem: Problem) -> list[Axis]:
-    """The axes of the problem's vector."""
-    axes = [_axis(problem, name) for name in problem.process.free]
-    return axes + [Axis(unit=problem.trend.units[k]) for k in problem.movable]
-
-
-def _axis(problem: Problem, name: str) -> Axis:
-    parameter, spacing = problem.process.parameters[name], problem.spacing
-    variance = problem.trend.variances[parameter.variable]
-    low, high = parameter.search or (parameter.low, parameter.high)
-    match parameter.role:
-        case "nugget":
-            return Axis(0, 1e6 * variance)
-        case "variance":
-            return Axis(1e-8 * variance, 1e12 * variance)
-        case "loading":
-            return Axis(unit=math.sqrt(variance))
-        case "correlation":
-            return Axis(-MOST_CORRELATION, MOST_CORRELATION, 1.0)
-        case "length":
-            valid = longest_valid_scale(problem.model, problem.sample, parameter.part)
-            return Axis(1e-3 * spacing.step, valid if valid < math.inf else 1e3 * spacing.extent)
-        case "duration":
-            return Axis(1e-3 * spacing.time_step, 1e3 * spacing.duration)
-        case "angle":
-            return Axis(unit=math.degrees(1))
-        case "velocity":
-            return Axis(unit=spacing.step / (spacing.time_step or 1))
-        case "ratio" if name in unbounded_ratios(problem.model):
-            return Axis(low, 1 / low)
-    return Axis(low, high, None if parameter.positive else high - low)

@@ -7,14 +7,15 @@ become linear constraints, which is why the method is SLSQP.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy
 
+from .._objective.problem import Problem
 from .._support.errors import NotPositiveDefiniteError
 from .._support.types import Bools, Floats
-from .landscape import Landscape
+from .landscape import Axis, Landscape
 
 _ROUNDS = 10
 _FLAT = 1e-10  # curvature, per observation, below which a direction is taken to be flat
@@ -41,7 +42,14 @@ class _Point:
     gradient: Floats
 
 
-def maximize(
+def maximize(problem: Problem, start: Floats, axes: list[Axis], tolerance: float) -> Optimum:
+    """The nearest maximum. `start` and the result's vector are the problem's own."""
+    landscape = Landscape(problem, axes)
+    best = climb(landscape, landscape.locate(start), tolerance)
+    return replace(best, vector=landscape.natural(best.vector))
+
+
+def climb(
     landscape: Landscape,
     start: Floats,
     tolerance: float,

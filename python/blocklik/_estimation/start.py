@@ -1,28 +1,69 @@
-"""Where to begin.
+"""Where to look for each parameter, and where to begin.
 
 A coarse scan, then a pilot fit by a small Vecchia likelihood on a few thousand observations, bring
 every method close to its optimum for the price of a few milliseconds.
 """
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
 
 from .._covariance.base import Model
-from .._covariance.operations import count_parts, lag_layout, parameters_of
+from .._covariance.operations import (
+    count_parts,
+    lag_layout,
+    longest_valid_scale,
+    parameters_of,
+    unbounded_ratios,
+)
 from .._covariance.process import Process
-from .._designs.blocks import Vecchia
 from .._designs.operations import design_of
+from .._designs.vecchia import Vecchia
 from .._objective.local import LocalProblem
 from .._objective.problem import Problem
 from .._observations.trend import Mean
 from .._support.errors import NotPositiveDefiniteError
 from .._support.types import Floats
-from .landscape import Landscape
-from .optimize import Optimum, maximize
+from .landscape import Axis, Landscape
+from .optimize import Optimum, climb
 from .scan import Scan
 
 _TOLERANCE = 1e-2
+_MOST_CORRELATION = 0.9999  # At 1, a partial correlation would leave the later ones undefined.
+
+
+def search_axes(problem: Problem) -> list[Axis]:
+    """The axes of the problem's vector."""
+    axes = [_axis(problem, name) for name in problem.process.free]
+    return axes + [Axis(unit=problem.trend.units[k]) for k in problem.movable]
+
+
+def _axis(problem: Problem, name: str) -> Axis:
+    parameter, spacing = problem.process.parameters[name], problem.spacing
+    variance = problem.trend.variances[parameter.variable]
+    low, high = parameter.search or (parameter.low, parameter.high)
+    match parameter.role:
+        case "nugget":
+            return Axis(0, 1e6 * variance)
+        case "variance":
+            return Axis(1e-8 * variance, 1e12 * variance)
+        case "loading":
+            return Axis(unit=math.sqrt(variance))
+        case "correlation":
+            return Axis(-_MOST_CORRELATION, _MOST_CORRELATION, 1.0)
+        case "length":
+            valid = longest_valid_scale(problem.model, problem.sample, parameter.part)
+            return Axis(1e-3 * spacing.step, valid if valid < math.inf else 1e3 * spacing.extent)
+        case "duration":
+            return Axis(1e-3 * spacing.time_step, 1e3 * spacing.duration)
+        case "angle":
+            return Axis(unit=math.degrees(1))
+        case "velocity":
+            return Axis(unit=spacing.step / (spacing.time_step or 1))
+        case "ratio" if name in unbounded_ratios(problem.model):
+            return Axis(low, 1 / low)
+    return Axis(low, high, None if parameter.positive else high - low)
 
 
 def find_start(landscape: Landscape, given: Mapping[str, float]) -> Floats:
@@ -71,12 +112,12 @@ def _highest(pilot: Landscape, seeds: list[Floats]) -> tuple[Floats, Optimum]:
     climbs, failure = [], None
     for seed in seeds:
         try:
-            climbs.append((seed, maximize(pilot, seed, _TOLERANCE)))
+            climbs.append((seed, climb(pilot, seed, _TOLERANCE)))
         except NotPositiveDefiniteError as error:
             failure = error
     if failure and not climbs:
         raise failure
-    return max(climbs, key=lambda climb: climb[1].value)
+    return max(climbs, key=lambda pair: pair[1].value)
 
 
 def _off_plateaus(pilot: Landscape, problem: Problem, seed: Floats, best: Optimum) -> Floats:
