@@ -27,6 +27,7 @@ from ._designs.euclidean import EuclideanLikelihood
 from ._designs.exact import Exact, Tapered
 from ._designs.least_squares import VariogramLeastSquares
 from ._designs.pairwise import Pairwise
+from ._front.choice import Candidate, Candidates
 from ._front.fit import fit
 from ._front.hypotheses import (
     HypothesisTest,
@@ -39,7 +40,7 @@ from ._front.hypotheses import (
 from ._front.objective import Objective, log_likelihood
 from ._front.result import Fit, load
 from ._front.selection import Selection, select_cutoff
-from ._front.variogram import Variogram, variogram
+from ._front.variogram import Variogram, Variograms, variogram
 from ._inference.check import Check
 from ._inference.planning import information, relative_efficiency
 from ._inference.result import Information
@@ -67,6 +68,8 @@ __all__ = [
     "BlockPairs",
     "Blocks",
     "BoxCox",
+    "Candidate",
+    "Candidates",
     "Cauchy",
     "Check",
     "Coregionalization",
@@ -113,6 +116,7 @@ __all__ = [
     "Tapered",
     "Variogram",
     "VariogramLeastSquares",
+    "Variograms",
     "Vecchia",
     "Wave",
     "Wendland",

@@ -133,7 +133,7 @@ class Nested(Combination):
         for share, shape in zip(shares, self._shapes, strict=True):
             reach = min(shape.practical_range or math.inf, 30 * shape.scale)
             steep.append(share / reach * shape._stretch(dimension, timed))
-        matrix = np.linalg.qr(np.vstack(steep), mode="r")
+        matrix: Any = np.linalg.qr(np.vstack(steep), mode="r")
         return np.asarray(matrix / np.linalg.svd(matrix[:, :dimension], compute_uv=False).min())
 
     def _practical_range(self) -> float | None:
@@ -155,7 +155,8 @@ class Nested(Combination):
         last = min(int(np.flatnonzero(excess(trials) > 0)[-1]), len(trials) - 2)
         if excess(trials[last + 1]) > 0:
             return float(trials[-1])
-        return float(scipy.optimize.brentq(excess, *trials[last : last + 2], xtol=1e-14 * longest))
+        low, high = trials[last : last + 2]
+        return float(scipy.optimize.brentq(excess, low, high, xtol=1e-14 * longest))
 
     def _tidied(self, values: Values) -> dict[str, float]:
         """Parts that could change places go from the shortest to the longest."""

@@ -60,7 +60,7 @@ class Coregionalization(Multivariate, Nested):
                 raise ValueError("a part with a rank has loadings, and no variance; leave it out")
             stems |= {n: (parameter, 0) for n, (parameter, _) in declared.items() if n not in stems}
             values |= {name: value for name, (_, value) in declared.items()}
-        given = {"nugget": nugget} if nugget is not None else {}
+        given: dict[str, Any] = {"nugget": nugget} if nugget is not None else {}
         for name, value in params.items():
             every = [n for n in stems if n.rpartition("_")[0] == name and stems[n][1]]
             given |= dict.fromkeys(every or [name], value)
@@ -100,7 +100,8 @@ class Coregionalization(Multivariate, Nested):
         return model
 
     def _rebuilt(self, parts: Sequence[Structure], sites: Table) -> Self:
-        return type(self)(**self._arguments() | {"parts": parts})._for(sites.frame.variables)
+        arguments: dict[str, Any] = self._arguments() | {"parts": parts}
+        return type(self)(**arguments)._for(sites.frame.variables)
 
     @property
     def _lag_layout(self) -> _core.LagLayout:

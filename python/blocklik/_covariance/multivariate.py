@@ -147,11 +147,11 @@ class Multivariate(Combination):
             a, b = self._parameters[name].variables
             matrix[a, b] = matrix[b, a] = values[name]
         deviations = np.sqrt(self._each(f"variance{suffix}", values))
-        return matrix * np.outer(deviations, deviations)
+        return np.asarray(matrix * np.outer(deviations, deviations))
 
     def _sill_slope(self, name: str, values: Values, sill: Floats) -> Floats:
         if self._parameters[name].role == "variance":
-            return sill * self._share(name) / values[name]
+            return np.asarray(sill * self._share(name) / values[name])
         slope, (a, b) = np.zeros_like(sill), self._parameters[name].variables
         slope[a, b] = slope[b, a] = np.sqrt(sill[a, a]) * np.sqrt(sill[b, b])
         return slope
