@@ -6,6 +6,15 @@ import numpy as np
 
 EARTH_RADIUS = 6371.0088
 SECONDS = {"seconds": 1, "minutes": 60, "hours": 3600, "days": 86400, "weeks": 604800}
+METRES = {
+    "mm": 1e-3,
+    "cm": 1e-2,
+    "m": 1,
+    "km": 1e3,
+    "ft": 0.3048,
+    "US ft": 1200 / 3937,
+    "mi": 1609.344,
+}
 
 
 @dataclass(frozen=True)
@@ -23,6 +32,28 @@ class Covariate:
 
 
 @dataclass(frozen=True)
+class Axis:
+    """A coordinate. What is not known of it is empty.
+
+    Its role is "x", "y", "z", "depth", "height", "lon" or "lat".
+    """
+
+    name: str = ""
+    role: str = ""
+    unit: str = ""
+
+
+@dataclass(frozen=True)
+class Storage:
+    """How the user's array or frame lay, by which others that go with it are read."""
+
+    shape: tuple[int, ...]
+    order: tuple[int, ...]  # its axes, in the order in which the table's rows run through them
+    dims: tuple[str, ...] = ()
+    spacing: tuple[float, ...] = ()  # of the coordinates, where the array had none of its own
+
+
+@dataclass(frozen=True)
 class Frame:
     """The reference frame, against which every target is read.
 
@@ -31,22 +62,46 @@ class Frame:
 
     metric: str = "euclidean"
     radius: float = EARTH_RADIUS
-    length_unit: str | None = None
-    axes: tuple[str, ...] = ()  # the user's names for the coordinates, if they had any
+    radius_unit: str | None = None  # where a CRS gave the radius
+    axes: tuple[Axis, ...] = ()  # one for each coordinate, or none
     crs: str | None = None
     time_unit: str | None = None
-    time_name: str | None = None
     dated: bool = False  # whether the times were datetimes, which count from 1970
+    time_zone: str | None = None  # None if they had none; "" if that was not recorded
+    calendar: str | None = None  # of a climate model, such as "noleap"
+    time_origin: str | None = None  # of numbers, such as "days since 2000-01-01"
     covariates: tuple[Covariate, ...] = ()
     variables: tuple[str, ...] = ()  # the labels that the table's codes stand for
     replicates: tuple[str, ...] = ()
+    time_name: str | None = None  # the user's names for these three columns
+    variable_name: str | None = None
+    replicate_name: str | None = None
+    storage: Storage | None = None
 
     @property
     def covariate_names(self) -> list[str]:
         return [name for covariate in self.covariates for name in covariate.column_names]
 
+    @property
+    def length_unit(self) -> str | None:
+        """That of distances and scales, if it is known."""
+        if self.metric == "euclidean":
+            return (self.axes[0].unit or None) if self.axes else None
+        if self.radius_unit:
+            return self.radius_unit
+        fits = (u for u, metres in METRES.items() if abs(self.radius * metres / 6.371e6 - 1) < 0.01)
+        return next(fits, None)
+
+    def axis_label(self, k: int) -> str:
+        """For plots: "easting (m)"."""
+        if self.metric != "euclidean":
+            return ("longitude", "latitude")[k]
+        axis = self.axes[k] if self.axes else Axis()
+        name = axis.name or axis.role or "xyz"[k]
+        return f"{name} ({axis.unit})" if axis.unit else name
+
     def show_time(self, time: float) -> str:
-        if self.dated and self.time_unit:
-            moment = np.datetime64(round(time * SECONDS[self.time_unit]), "s")
-            return str(moment).removesuffix("T00:00:00")
-        return f"time {time:g}"
+        if not self.dated or not self.time_unit or self.calendar:
+            return f"time {time:g}"
+        moment = str(np.datetime64(round(time * SECONDS[self.time_unit]), "s"))
+        return f"{moment} UTC" if self.time_zone else moment.removesuffix("T00:00:00")

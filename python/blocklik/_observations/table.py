@@ -29,6 +29,7 @@ class Table:
     error_variance: Floats | None = None
     given_rows: Ints | None = None  # each row's place in what the user gave, where that differs
     dropped: int = 0  # the rows that reading left out
+    duplicates: int = 0  # those of them that were copies, or were averaged into another
 
     def __len__(self) -> int:
         return len(self.places)
@@ -64,6 +65,14 @@ class Table:
         columns = {name: column[rows] for name, column in self.columns.items()}
         columns.setdefault("given_rows", self._numbers(rows))
         return Table(self.frame, self._coords_at(rows), **columns)
+
+    def sample(self, size: int = 50) -> "Table":
+        """About so many rows from first to last; of a lattice, its corners."""
+        if (lattice := self.lattice) is not None:
+            corners = np.indices((2,) * lattice.dimension).reshape(lattice.dimension, -1).T
+            steps = corners * np.subtract(lattice.shape, 1)
+            return Table(self.frame, steps * np.array(lattice.spacing) + lattice.origin)
+        return self.take(slice(None, None, 1 + len(self) // size))
 
     def keeping(self, keep: Bools) -> "Table":
         """As `take`, but a lattice stays one, with gaps."""
@@ -104,8 +113,8 @@ class Table:
     def describe_places(self) -> str:
         frame, where = self.frame, f"in {self.dimension}-D space"
         if self.lattice is not None:
-            return f"on a {' x '.join(map(str, self.lattice.shape))} grid"
-        if frame.metric != "euclidean":
+            where = f"on a {' x '.join(map(str, self.lattice.shape))} grid"
+        elif frame.metric != "euclidean":
             where = f"on a sphere of radius {frame.radius:g} ({frame.metric})"
         if self.time is not None:
             where += f", time in {frame.time_unit}" if frame.time_unit else ", with time"
@@ -114,7 +123,14 @@ class Table:
     def describe(self, count: int | None = None) -> str:
         """`count` is that of the whole, of which this table may be a sample."""
         text = f"{count or len(self):,} observations {self.describe_places()}"
-        return f"{text}; {self.dropped:,} missing, dropped" if self.dropped else text
+        for noun, labels in (
+            ("variables", self.frame.variables),
+            ("replicates", self.frame.replicates),
+        ):
+            text += f"; {len(labels):,} {noun}" * (len(labels) > 1)
+        if missing := self.dropped - self.duplicates:
+            text += f"; {missing:,} missing, dropped"
+        return f"{text}; {self.duplicates:,} duplicate, merged" if self.duplicates else text
 
     def _numbers(self, rows: Rows) -> Ints:
         if isinstance(rows, slice):

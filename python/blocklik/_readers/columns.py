@@ -1,45 +1,47 @@
-"""Turns users' columns into float arrays, with NaN for whatever is missing."""
+"""Turns users' columns into arrays, with NaN for whatever is missing."""
 
-import datetime
 import math
 import numbers
-from collections.abc import Mapping
 from decimal import Decimal
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._observations.frame import SECONDS
-from .._support.errors import check_choice
-from .._support.types import Floats
+from .._support.errors import name_rows
+from .._support.types import Bools, Floats
+from .containers import Columns, is_arrow, is_frame, is_labelled
+from .packing import unpacked, unpacked_variable
+
+_Array = TypeVar("_Array", bound=NDArray[Any])
 
 
 def is_missing(item: object) -> bool:
     if isinstance(item, float | np.floating):
         return math.isnan(item)
+    if isinstance(item, np.datetime64 | np.timedelta64):
+        return bool(np.isnat(item))
     return item is None or item is np.ma.masked or type(item).__name__ in ("NAType", "NaTType")
 
 
-def is_frame(value: object) -> bool:
-    return hasattr(value, "columns")
-
-
-def is_named(value: object) -> bool:
-    return isinstance(value, Mapping) or is_frame(value)
-
-
-def named_columns(table: Any) -> dict[str, Any]:
-    return {str(name): table[name] for name in (table.columns if is_frame(table) else table)}
-
-
 def to_array(value: Any, name: str) -> NDArray[Any]:
-    if np.ma.isMaskedArray(value):
-        filled = np.array(value.data, dtype=float if value.dtype.kind in "biuf" else object)
-        filled[np.ma.getmaskarray(value)] = np.nan
-        return filled
+    """Masks, nulls and declared fill values become NaN or NaT. It may share the caller's memory."""
+    if is_labelled(value):
+        if not hasattr(value, "dtype"):
+            raise TypeError(
+                f"for {name}, give one variable of the Dataset, such as dataset['name']"
+            )
+        return unpacked(to_array(value.data, name), value.attrs, value.encoding)
+    if hasattr(type(value), "set_auto_maskandscale"):
+        return unpacked_variable(value, to_array(value[...], name))
+    if is_arrow(value) and hasattr(value.type, "index_type"):
+        value = value.cast(value.type.value_type)
+    elif hasattr(type(value), "__dask_graph__"):
+        value = value.compute()
     try:
-        return np.asarray(value)
+        if _holds_arrays(value):
+            return np.array([to_array(row, name) for row in value])
+        return _filled(value) if np.ma.isMaskedArray(value) else np.asarray(value)
     except ValueError:
         raise ValueError(f"{name} has rows of different lengths; make it rectangular") from None
 
@@ -47,7 +49,9 @@ def to_array(value: Any, name: str) -> NDArray[Any]:
 def to_floats(value: Any, name: str) -> Floats:
     """A new float64 array, so that the caller's is never modified and may change afterwards."""
     if is_frame(value):
-        return np.column_stack([to_floats(value[c], f"{name} column {c!r}") for c in value.columns])
+        columns = Columns(value)
+        parts = [to_floats(columns[c], f"{name} column {c!r}") for c in columns.names]
+        return np.column_stack(parts) if parts else np.empty((len(value), 0))
     array = to_array(value, name)
     if array.dtype.kind in "biuf":
         return np.array(array, dtype=float, order="C")
@@ -67,48 +71,50 @@ def to_floats(value: Any, name: str) -> Floats:
     return np.array([np.nan if is_missing(x) else x for x in items], float).reshape(array.shape)
 
 
-def to_vector(value: Any, name: str, length: int) -> Floats:
-    return _one_per_site(to_floats(value, name), name, length)
-
-
-def to_cells(value: Any, name: str, shape: tuple[int, ...]) -> NDArray[Any]:
-    """Flattens an array that has a grid's shape, or is flat already."""
-    array = to_array(value, name)
-    if array.shape not in (shape, (math.prod(shape),)):
-        raise ValueError(f"{name} has shape {array.shape}; give it the grid's, {shape}")
-    return array.ravel()
-
-
-def to_times(
-    value: Any, unit: str | None, length: int, name: str = "time"
-) -> tuple[Floats, str | None, bool]:
-    """The times as numbers, their unit, and whether they were datetimes (from 1970, UTC)."""
-    array = to_array(value, name)
-    if array.dtype.kind == "O" and any(isinstance(x, datetime.date) for x in array.flat):
-        array = np.array([_as_datetime64(x, name) for x in array.flat]).reshape(array.shape)
-    dated = array.dtype.kind == "M"
-    if array.dtype.kind in "Mm":
-        unit = check_choice("time_unit", unit or "days", SECONDS)
-        elapsed = array - np.datetime64("1970-01-01") if dated else array
-        times = np.asarray(elapsed / np.timedelta64(SECONDS[unit], "s"))
-    else:
-        times = to_floats(array, f"{name}, unless it is datetimes,")
-    if times.ndim == 0:
-        times = np.full(length, times)
-    return _one_per_site(times, name, length), unit, dated
-
-
 def looks_numeric(item: object) -> bool:
     """Whether text is a number in some locale's spelling, and so unlikely to name a category."""
     return isinstance(item, str) and _parses(item.translate(str.maketrans("", "", ",.' \xa0%")))
 
 
-def _one_per_site(array: Floats, name: str, length: int) -> Floats:
-    if array.shape not in ((length,), (length, 1)):
-        raise ValueError(
-            f"{name} has shape {array.shape}, but there are {length} sites; give one for each site"
-        )
-    return array.reshape(length)
+def gaps_in(array: Floats) -> Bools:
+    """The rows that hold NaN or an infinity."""
+    finite = np.isfinite(array)
+    if finite.all():  # Reducing along short rows is slow, and seldom needed.
+        return np.zeros(len(array), dtype=bool)
+    return np.asarray(~finite.reshape(len(array), -1).all(axis=1))
+
+
+def refuse_gaps(name: str, gaps: Bools, remedy: str) -> None:
+    if gaps.any():
+        rows = np.flatnonzero(gaps.reshape(len(gaps), -1).any(axis=1))
+        raise ValueError(f"{name} is NaN, infinite or missing in {name_rows(rows)}; {remedy}")
+
+
+def frozen(array: _Array) -> _Array:
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
+def _holds_arrays(value: Any) -> bool:
+    """Whether it is a list with masks or attributes inside, which NumPy would throw away."""
+    if not isinstance(value, list | tuple) or not value:
+        return False
+    kinds = set(map(type, value))
+    if kinds <= {list, tuple}:
+        return _holds_arrays([item for row in value for item in row])
+    return any(issubclass(kind, np.ma.MaskedArray) or hasattr(kind, "encoding") for kind in kinds)
+
+
+def _filled(masked: Any) -> NDArray[Any]:
+    kind, gaps = masked.dtype.kind, np.ma.getmaskarray(masked)
+    if kind in "Mm":
+        return np.where(gaps, np.array("NaT", masked.dtype), masked.data)
+    if kind == "c" or not gaps.any():
+        return np.asarray(masked.data)
+    filled = np.array(masked.data, dtype=float if kind in "biuf" else object)
+    filled[gaps] = np.nan
+    return filled
 
 
 def _is_real(item: object) -> bool:
@@ -121,13 +127,3 @@ def _parses(item: Any) -> bool:
     except (TypeError, ValueError):
         return False
     return True
-
-
-def _as_datetime64(item: Any, name: str) -> np.datetime64:
-    if is_missing(item):
-        return np.datetime64("NaT", "us")
-    if not isinstance(item, datetime.date):
-        raise TypeError(f"{name} mixes datetimes with {item!r}; convert it to one kind")
-    if isinstance(item, datetime.datetime) and item.tzinfo:
-        item = item.astimezone(datetime.UTC).replace(tzinfo=None)
-    return np.datetime64(item, "us")

@@ -1,21 +1,25 @@
 """Observations."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 
 from .._observations.frame import EARTH_RADIUS
 from .._observations.table import Table
-from .._support.errors import NoObservationsError, check_choice, check_type
+from .._support.errors import check_type
 from .._support.types import Floats
-from . import covariates as covariate_coding
-from .adapters import frame_column, frame_dates, frame_numbers, geo_coords, is_geo
-from .columns import to_array, to_cells, to_floats, to_times, to_vector
-from .distributed import DistributedData, is_distributed
-from .labelled import LabelledGrid, is_labelled
-from .sites import Grid, Sites, frozen, read_sites, refuse_gaps, sites_of
+from .arrangement import Arrangement
+from .columns import frozen, gaps_in, refuse_gaps
+from .containers import is_distributed, is_labelled
+from .distributed import DistributedData
+from .frames import Reading
+from .grids import has_axes
+from .images import PLANE_GRID, read_cells, read_image
+from .observations import Given, observations
+from .places import open_points
+from .sites import Grid, Sites, sites_of
+from .stations import StationTable
 
 
 class Data:
@@ -23,11 +27,17 @@ class Data:
 
     Args:
         coords, time, metric, radius, time_unit: as for `Sites`.
-        values: one number for each site.
+        values: one number for each site; or a dict of them by variable, with NaN where one was not
+            measured.
         covariates: an (n, q) array, or named columns in a dict or frame. A categorical column, or
             one of words, becomes an indicator for each level after the first in sorted order.
         missing: `"raise"` refuses rows with NaN or nulls; `"drop"` leaves them out and counts them
             in `n_dropped`.
+        error_variance: the known variance of each observation's error. It adds to the nugget.
+        replicate: a label for each row; rows with different labels are independent realisations.
+        variable: a label for each row, which says what it measures.
+        duplicates: `"keep"`; `"drop"` to leave out copies of a whole row; or `"mean"` to average
+            the rows that share a place, time, variable and replicate.
     """
 
     def __init__(
@@ -41,33 +51,17 @@ class Data:
         radius: float = EARTH_RADIUS,
         missing: str = "raise",
         time_unit: str | None = None,
+        error_variance: Any = None,
+        replicate: Any = None,
+        variable: Any = None,
+        duplicates: str = "keep",
     ) -> None:
         if isinstance(coords, Table):
             self._table = coords
             return
-        check_choice("missing", missing, ("raise", "drop"))
-        if isinstance(coords, Sites):
-            other_metric = metric not in ("euclidean", coords.metric)
-            if other_metric and isinstance(coords, Grid):
-                raise ValueError("a Grid is plane; for the sphere, give an xarray with lon and lat")
-            if other_metric or time is not None or radius not in (EARTH_RADIUS, coords.radius):
-                raise ValueError("coords is a Sites, so give it the time, metric and radius")
-            table = coords._table
-            if table.lattice is not None:
-                values = table.lattice.at_cells(values)
-        else:
-            table = read_sites(coords, time, metric, radius, time_unit)
-        coding = covariate_coding.describe(covariates)
-        vector = to_vector(values, "values", len(table))
-        matrix = covariate_coding.encode(coding, covariates, len(table))
-        table = Table(
-            replace(table.frame, covariates=coding),
-            table.places,
-            table.time,
-            vector,
-            matrix if matrix.shape[1] else None,
-        )
-        self._table = _without_gaps(table, missing)
+        given = Given(values, covariates, error_variance, replicate, variable)
+        rows = _rows_at(coords, time, metric, radius, time_unit)
+        self._table = observations(rows, given, missing, duplicates)
 
     @classmethod
     def from_frame(
@@ -86,50 +80,32 @@ class Data:
         radius: float = EARTH_RADIUS,
         missing: str = "raise",
         time_unit: str | None = None,
+        error_variance: Any = None,
+        replicate: Any = None,
+        variable: Any = None,
+        duplicates: str = "keep",
     ) -> Self:
-        """Read named columns of a pandas or Polars frame, a GeoDataFrame, or a dict of columns.
+        """Read named columns of a pandas, Polars or pyarrow table, a record array or a dict.
 
         `x`, `y` and `z` are plane coordinates. `lon` and `lat` select the sphere, with great-circle
         distance unless `metric` says otherwise. A GeoDataFrame needs neither: its points are used,
         on the sphere if its CRS is geographic. A Dask DataFrame is not read: the result is then a
         `DistributedData`, for `fit(..., client=client)`.
+
+        Several variables are either long, with `variable` naming the column of their labels, or
+        wide, with `value` a list of columns in which NaN means "not measured here". A wide frame's
+        `error_variance` is a list of columns too, with None for a variable that has none.
         """
         axes = {"x": x, "y": y, "z": z, "lon": lon, "lat": lat}
-        given = {argument: name for argument, name in axes.items() if name is not None}
-        names = [covariates] if isinstance(covariates, str) else list(covariates or [])
-        options: dict[str, Any] = {"radius": radius, "missing": missing, "time_unit": time_unit}
+        axes = {argument: name for argument, name in axes.items() if name is not None}
+        names = [] if covariates is None else covariates
+        reading = Reading(
+            value, axes, time, [names] if isinstance(names, str) else list(names),
+            error_variance, replicate, variable, metric, radius, time_unit, missing, duplicates,
+        )  # fmt: skip
         if is_distributed(frame):
-            reading = dict(
-                given, value=value, time=time, covariates=names, metric=metric, **options
-            )
-            used = [name for name in (*given.values(), value, time, *names) if name is not None]
-            for name in used:
-                frame_column(frame, name, "name")
-            return DistributedData(frame[list(dict.fromkeys(used))], reading)  # type: ignore[return-value]
-        crs = None
-        if not given and is_geo(frame):
-            coords, implied = geo_coords(frame)
-            crs = frame.crs and frame.crs.to_string()
-        elif list(given) in (["x"], ["x", "y"], ["x", "y", "z"], ["lon", "lat"]):
-            coords = np.column_stack([frame_numbers(frame, n, a) for a, n in given.items()])
-            implied = "great_circle" if "lon" in given else "euclidean"
-        else:
-            raise ValueError("name the coordinate columns: either x (and y, z), or lon and lat")
-        times = None if time is None else frame_column(frame, time, "time")
-        if times is not None and to_array(times, "time").dtype.kind not in "biufMm":
-            to_times(times, time_unit, len(coords), f"column {time!r}")  # an error names the column
-        data = cls(
-            coords,
-            frame_numbers(frame, value, "value"),
-            time=times,
-            covariates={name: frame_column(frame, name, "covariates") for name in names},
-            metric=metric or implied,
-            **options,
-        )
-        axes_read, time_name = tuple(map(str, given.values())), None if time is None else str(time)
-        named = replace(data._table.frame, axes=axes_read, time_name=time_name, crs=crs)
-        data._table = data._table.replace(frame=named)
-        return data
+            return DistributedData(frame, reading)  # type: ignore[return-value]
+        return cls(observations(*reading.open(frame), missing, duplicates), None)
 
     @classmethod
     def from_grid(
@@ -140,31 +116,27 @@ class Data:
         covariates: Mapping[str, Any] | None = None,
         metric: str | None = None,
         time_unit: str | None = None,
+        radius: float = EARTH_RADIUS,
+        error_variance: Any = None,
+        replicate: Any = None,
+        variable: Any = None,
+        duplicates: str = "keep",
     ) -> Self:
-        """Read an array, in which axis k is coordinate k and NaN cells are gaps.
+        """Read an array, in which axis k is coordinate k and NaN or masked cells are gaps.
 
-        An `xarray.DataArray` brings its own coordinates. Its axes are put in the order (x, y, z),
-        and a `time` axis is time. `lon` and `lat` select the sphere; they may be axes, or lie over
-        stations or a curvilinear grid. `covariates` maps names to arrays of the same shape.
+        An `xarray.DataArray` brings its own coordinates, CRS, packing and fill value. Its axes are
+        put in the order (x, y, z), and a time axis is time. Longitude and latitude select the
+        sphere; they may be axes, or lie over stations or a curvilinear grid.
+
+        Args:
+            array: one array, or a dict of them by variable.
+            covariates: maps names to arrays over the same cells.
+            error_variance: one number, or an array over the same cells.
+            replicate, variable: the axis that holds them: its name, or its number in a plain array.
         """
-        covariates = covariates or {}
-        if not is_labelled(array):
-            values = to_floats(array, "array")
-            flat = {n: to_cells(c, f"covariate {n!r}", values.shape) for n, c in covariates.items()}
-            grid = Grid(values.shape, spacing)
-            return cls(grid, values, covariates=flat, metric=metric or "euclidean", missing="drop")
-        labelled = LabelledGrid(array, spacing)
-        labelled.metric = metric or labelled.metric
-        coords, time = (regular, None) if (regular := labelled.regular()) else labelled.expanded()
-        return cls(
-            coords,
-            labelled.array.values.ravel(),
-            time=time,
-            covariates=labelled.at_cells(covariates),
-            metric=labelled.metric,
-            missing="drop",
-            time_unit=time_unit,
-        )
+        given = Given(array, covariates, error_variance, replicate, variable)
+        rows, given = read_image(given, spacing, metric, radius, time_unit)
+        return cls(observations(rows, given, "drop", duplicates), None)
 
     @classmethod
     def from_stations(
@@ -176,28 +148,25 @@ class Data:
         metric: str = "euclidean",
         radius: float = EARTH_RADIUS,
         time_unit: str | None = None,
+        covariates: Any = None,
+        error_variance: Any = None,
+        replicate: Any = None,
+        variable: Any = None,
+        duplicates: str = "keep",
     ) -> Self:
-        """Read a (times, stations) array; NaN cells are gaps.
+        """Read a (times, stations) array, frame or xarray; NaN cells are gaps.
 
-        `time` defaults to a frame's index, if that is datetimes, and else to 0, 1, ...
+        Args:
+            time: by default the table's own: its index, its column of dates or its time coordinate.
+                Else it is 0, 1, ..., unless the rows are replicates.
+            covariates, error_variance, variable: one for each station, or a table like `values`.
+            replicate: a label for each row.
         """
-        time = frame_dates(values) if time is None else time
-        stations, table = Sites(coords, metric=metric, radius=radius), to_floats(values, "values")
-        times = np.arange(len(table)) if time is None else to_array(time, "time")
-        if table.shape != (times.size, len(stations)):
-            raise ValueError(
-                f"values has shape {table.shape}; it must be (times, stations), which is "
-                f"{(times.size, len(stations))}"
-            )
-        return cls(
-            np.tile(stations.coords, (len(table), 1)),
-            table.ravel(),
-            time=np.repeat(times, len(stations)),
-            metric=metric,
-            radius=radius,
-            missing="drop",
-            time_unit=time_unit,
-        )
+        stations = _rows_at(coords, None, metric, radius, None)
+        refuse_gaps("coords", gaps_in(stations.table.coords), "remove those sites")
+        given = Given(None, covariates, error_variance, replicate, variable)
+        rows, given = StationTable(stations, values).read(given, time, time_unit)
+        return cls(observations(rows, given, "drop", duplicates), None)
 
     @property
     def sites(self) -> Sites:
@@ -249,6 +218,44 @@ class Data:
         """The names of the columns of `covariates`."""
         return self._table.frame.covariate_names
 
+    @property
+    def error_variance(self) -> Floats | None:
+        """The known variance of each observation's error."""
+        return None if self._table.error_variance is None else frozen(self._table.error_variance)
+
+    @property
+    def variables(self) -> list[str]:
+        """The labels of the variables: in the order of `value`, or else sorted."""
+        return list(self._table.frame.variables)
+
+    @property
+    def variable(self) -> Any:
+        """Each observation's label among `variables`, or None."""
+        return (
+            None if self._table.variable is None else np.array(self.variables)[self._table.variable]
+        )
+
+    @property
+    def replicates(self) -> list[str]:
+        """The labels of the replicates, sorted."""
+        return list(self._table.frame.replicates)
+
+    @property
+    def replicate(self) -> Any:
+        """Each observation's label among `replicates`, or None."""
+        codes = self._table.replicate
+        return None if codes is None else np.array(self.replicates)[codes]
+
+    @property
+    def crs(self) -> str | None:
+        """The coordinate reference system, as text that pyproj reads, if the input had one."""
+        return self._table.frame.crs
+
+    @property
+    def length_unit(self) -> str | None:
+        """The unit of distances and scales, if it is known."""
+        return self._table.frame.length_unit
+
     def __len__(self) -> int:
         return len(self.values)
 
@@ -268,30 +275,32 @@ def data_of(table: Table) -> Data:
 
 def read_places(places: Any) -> Table:
     """Whatever a function that needs only places was given."""
-    if isinstance(places, Table):
-        return places
-    if is_geo(places):
-        coords, metric = geo_coords(places)
-        return Sites(coords, metric=metric)._table
-    table = (places if isinstance(places, Sites | Data) else Sites(places))._table
-    if not len(table):
+    return open_own(places).table
+
+
+def open_own(places: Any) -> Arrangement:
+    """Places in a frame of their own."""
+    if isinstance(places, Table | Sites | Data):
+        rows = Arrangement(places if isinstance(places, Table) else places._table)
+    elif is_labelled(places) and has_axes(places):
+        rows = read_cells(places)
+        if rows.table.lattice is None:
+            refuse_gaps("coords", gaps_in(rows.table.coords), "remove those sites")
+    else:
+        rows = Arrangement(Sites(places)._table)
+    if not len(rows.table):
         raise ValueError("there are no sites")
-    return table
+    return rows
 
 
-def _without_gaps(table: Table, missing: str) -> Table:
-    columns = ({"coords": table.coords} if table.lattice is None else {}) | table.columns
-    keep = np.ones(len(table), dtype=bool)
-    for name, array in columns.items():
-        gaps = ~np.isfinite(array)
-        if missing == "raise":
-            refuse_gaps(name, gaps, "fill them in, or pass missing='drop'")
-        if gaps.any():
-            keep &= ~gaps.reshape(len(keep), -1).any(axis=1)
-    if not keep.any():
-        reason = ": every row has a gap" if keep.size else ""
-        raise NoObservationsError(f"there are no observations{reason}")
-    if keep.all():
-        return table
-    kept = table.keeping(keep)
-    return kept.replace(dropped=len(table) - len(kept))
+def _rows_at(coords: Any, time: Any, metric: str, radius: float, unit: str | None) -> Arrangement:
+    if not isinstance(coords, Sites):
+        places = open_points(coords)
+        chosen = None if metric == "euclidean" else metric  # The default yields to a CRS.
+        return places.arrangement(places.table(chosen, radius, time, unit))
+    other_metric = metric not in ("euclidean", coords.metric)
+    if other_metric and isinstance(coords, Grid):
+        raise ValueError(PLANE_GRID)
+    if other_metric or time is not None or radius not in (EARTH_RADIUS, coords.radius):
+        raise ValueError("coords is a Sites, so give it the time, metric and radius")
+    return Arrangement(coords._table)

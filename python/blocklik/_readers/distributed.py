@@ -1,18 +1,38 @@
-"""Observations that are never in one place."""
+"""Observations that are never in one place.
 
-from dataclasses import dataclass
+Each partition is read alone. Their frames are then merged, and each is put in the merged one.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
 
-@dataclass(frozen=True, eq=False)
+from .._observations.frame import Frame
+from .._observations.table import Table
+from . import covariates as covariate_coding
+from .categories import Categories, sorted_labels
+from .containers import Columns
+from .frames import Reading
+from .observations import GROUPS, some_observations, warn_of_labels
+from .times import check_same_clock
+
+
 class DistributedData:
     """What `Data.from_frame` returns for a Dask DataFrame: the frame, and how to read its parts.
 
     Nothing is read until `fit(..., client=client)` has the workers do it.
     """
 
-    _frame: Any
-    _reading: dict[str, Any]
+    def __init__(self, frame: Any, reading: Reading) -> None:
+        columns = Columns(frame._meta)
+        for argument, name in reading.names():
+            columns.get(name, argument)
+        used = {str(name) for _, name in reading.names()}
+        if reading.axes:  # Otherwise the geometry is needed too.
+            frame = frame[[name for name in columns.names if str(name) in used]]
+        self._frame, self._reading = frame, reading
 
     def __repr__(self) -> str:
         return f"<DistributedData: {self._frame.npartitions} partitions; fit it with client=>"
@@ -22,10 +42,42 @@ def dask_frame_of(data: DistributedData) -> Any:
     return data._frame
 
 
-def reading_of(data: DistributedData) -> dict[str, Any]:
-    """The arguments with which `Data.from_frame` reads a partition."""
+def reading_of(data: DistributedData) -> Reading:
     return data._reading
 
 
-def is_distributed(frame: Any) -> bool:
-    return hasattr(type(frame), "npartitions") and hasattr(type(frame), "to_delayed")
+def read_partition(partition: Any, reading: Reading) -> Table:
+    """It may be empty. Duplicates stay, as they may lie in different partitions."""
+    return some_observations(*reading.open(partition), reading.missing, "keep")
+
+
+def merged_frame(frames: Sequence[Frame]) -> Frame:
+    """From those of the partitions that have observations."""
+    first = frames[0]
+    for frame in frames:
+        check_same_clock(first, frame)
+    variables = first.variables  # A wide frame's are the same throughout, in the user's order.
+    if first.variable_name is not None:
+        variables = sorted_labels(label for frame in frames for label in frame.variables)
+    merged = replace(
+        first,
+        covariates=covariate_coding.merge(frame.covariates for frame in frames),
+        variables=variables,
+        replicates=sorted_labels(label for frame in frames for label in frame.replicates),
+        storage=None,
+    )
+    warn_of_labels(merged)
+    return merged
+
+
+def in_frame(part: Table, frame: Frame, first_row: int) -> Table:
+    """With the codes of the merged frame, and rows that count through all the partitions."""
+    own = part.frame
+    columns = {
+        name: Categories(list(getattr(own, labels)), codes).positions_in(getattr(frame, labels))[0]
+        for name, labels in GROUPS.items()
+        if (codes := getattr(part, name)) is not None
+    }
+    matrix = covariate_coding.recoded(part.covariates, own.covariates, frame.covariates, len(part))
+    rows = np.asarray(first_row + part.rows_as_given())
+    return part.replace(frame=frame, covariates=matrix, given_rows=rows, **columns)

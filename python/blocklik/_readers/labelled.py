@@ -1,103 +1,260 @@
-"""Reads xarray's arrays by their interface, so that it is not imported."""
+"""Finds the coordinates of an xarray, and its time."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
-from .._support.types import Floats
-from .columns import to_cells, to_floats
-from .sites import LATITUDES, LONGITUDES, Grid
-
-_PLACE = {"x": 0, "y": 1, "z": 2} | dict.fromkeys(LONGITUDES, 0) | dict.fromkeys(LATITUDES, 1)
-
-
-def is_labelled(value: Any) -> bool:
-    return hasattr(value, "dims") and hasattr(value, "coords")
-
-
-def aligned(other: Any, like: Any, name: str) -> Any:
-    """The values of one labelled array at the cells of another, in that one's order."""
-    shared = [d for d in other.dims if d in other.indexes and d in like.indexes]
-    try:
-        moved = {d: like.indexes[d] for d in shared if not like.indexes[d].equals(other.indexes[d])}
-        return other.sel(moved).broadcast_like(like).transpose(*like.dims).values
-    except (KeyError, ValueError):
-        raise ValueError(
-            f"{name} is not on the array's axes and coordinates; use its .interp_like(array)"
-        ) from None
+from .._observations.frame import METRES, Axis, Frame
+from . import crs as systems
+from .axes import (
+    ANGLES,
+    SLOTS,
+    are_angles,
+    declared_role,
+    is_usual,
+    matched,
+    named_role,
+    sole,
+    unit_of,
+    wanted_axes,
+)
+from .times import holds_times
 
 
-class LabelledGrid:
-    """An xarray.DataArray with its axes ordered as (x, y, z) or (lon, lat), then time."""
+class Coordinates:
+    """Every dimension and coordinate of an array, as an `Axis`.
 
-    def __init__(self, array: Any, spacing: Any = 1.0) -> None:
-        if not hasattr(array, "dtype"):
-            raise TypeError("give one variable of the Dataset, such as dataset['name']")
-        self._original = array
-        times = [d for d in array.dims if d == "time" or array[d].dtype.kind == "M"]
-        space = [d for d in array.dims if d not in times]
-        if len(times) > 1 or not 1 <= len(space) <= 3:
-            raise ValueError(f"the array needs 1 to 3 axes and at most one time, not {array.dims}")
-        if all(str(d).lower() in _PLACE for d in space):
-            space.sort(key=lambda d: _PLACE[str(d).lower()])
-        self.array = array.transpose(*space, *times)
-        self._time = array[times[0]] if times else None
-        self._axes = _geographic_axes(array, space)
-        self.metric = "great_circle" if self._axes else "euclidean"
-        if not self._axes:
-            steps = Grid([array.sizes[d] for d in space], spacing).spacing
-            self._axes = [
-                array[d] if d in array.coords else array[d] * step
-                for d, step in zip(space, steps, strict=True)
-            ]
+    `others` are dimensions that are known to be neither space nor time.
+    """
 
-    def regular(self) -> Grid | None:
-        if self.metric != "euclidean" or self._time is not None:
+    def __init__(self, array: Any, others: Sequence[Any] = ()) -> None:
+        self.array, self.crs = array, systems.raster_crs(array)
+        self._names = {str(n): n for n in (*array.dims, *array.coords) if n not in others}
+        self._names.pop(systems.grid_mapping_of(array), None)
+        self._others = list(others)
+        self.axes = self._under_crs([self._axis(name) for name in self._names])
+
+    def __getitem__(self, axis: Axis) -> Any:
+        """The coordinate; for a dimension without one, 0, 1, ..."""
+        return self.array[self._names[axis.name]]
+
+    def is_dimension(self, axis: Axis) -> bool:
+        return self._names[axis.name] in self.array.dims
+
+    def is_bare(self, axis: Axis) -> bool:
+        return self._names[axis.name] not in self.array.coords
+
+    def time(self, name: str | None = None, *, scalar: bool = False) -> Axis | None:
+        """A dimension, or else a coordinate along one; if `scalar`, also a single moment."""
+        times = [a for a in self.axes if a.role == "time" or a.name == name]
+        dims = [a for a in times if self.is_dimension(a)]
+        dims = [a for a in dims if self[a].size > 1] or dims[:1]
+        if len(dims) > 1:
+            raise ValueError(f"the array needs at most one time, not {[a.name for a in dims]}")
+        if dims and not self.is_bare(dims[0]):
+            return dims[0]
+        plain = [a for a in times if is_usual(a.name) or a.name == name or self._is_declared(a)]
+        plain = [a for a in plain if not self.is_dimension(a)]
+        along = [a for a in plain if self[a].ndim == 1 or (scalar and not dims)]
+        if dims:
+            along = [a for a in along if self[a].dims == self[dims[0]].dims]
+        return sole(along) or next(iter(dims), None)
+
+    def own_space(self, sphere: bool | None) -> list[Axis]:
+        """The coordinates of data. `sphere` is the user's choice, if there is one."""
+        time = self.time()
+        dims = [a for a in self.axes if self.is_dimension(a) and a.role != "time"]
+        if time is not None:  # Stations that move run along the time's own dimension.
+            dims = [a for a in dims if a.role or self[a].dims != self[time].dims]
+        angles, plane = self._pair("lon", "lat"), self._pair("x", "y")
+        if sphere is False and plane and not any(map(self.is_bare, plane)):
+            angles = []
+        if angles and (sphere or not self._has_own_plane(dims)):
+            return angles
+        if plane and not all(map(self.is_dimension, plane)):
+            if any(self[axis].ndim == 0 for axis in plane):  # a transect
+                plane = [axis for axis in plane if self[axis].ndim]
+            return plane + self._vertical(plane)
+        if not any(axis.role for axis in dims):
+            return self._lone(dims) or dims
+        long = [a for a in dims if self[a].size > 1 or SLOTS.get(a.role, 2) < 2 or a.name == "z"]
+        known = sorted((a for a in long if a.role), key=lambda axis: SLOTS[axis.role])
+        if len({SLOTS[axis.role] for axis in known}) < len(known):
+            raise ValueError(
+                f"two of the axes {[a.name for a in known]} run the same way; rename one"
+            )
+        if plane:
+            return known
+        for axis in (a for a in long if not a.role):  # Each takes the first place that is free.
+            taken = [SLOTS.get(a.role, k) for k, a in enumerate(known)]
+            known.insert(next(k for k in range(len(known) + 1) if k not in taken), axis)
+        return known
+
+    def space_like(self, frame: Frame, dimension: int) -> list[Axis]:
+        """The coordinates of targets, in the order of the data's."""
+        wanted = wanted_axes(frame)
+        if not wanted:
+            return self._fitted(self.own_space(sphere=False), dimension)
+        found = self.matching(frame)
+        used = {dim for axis in found if axis for dim in self[axis].dims}
+        spare = [a for a in self.axes if self.is_dimension(a) and a.role != "time"]
+        spare = [a for a in spare if self[a].dims[0] not in used]
+        lacking = [k for k, axis in enumerate(found) if axis is None]
+        if len(spare) > len(lacking):
+            spare = [axis for axis in spare if self[axis].size > 1]
+        if lacking and len(spare) == len(lacking):
+            spare.sort(key=lambda axis: SLOTS.get(axis.role, 0))
+            if _can_stand_for(spare, [wanted[k] for k in lacking]):
+                found = [axis or spare.pop(0) for axis in found]
+        if None in found:
+            names = [axis.name or axis.role for axis in wanted]
+            raise ValueError(
+                f"the array's axes {tuple(self.array.dims)} do not say which is the data's "
+                f"{names[found.index(None)]!r}; rename them to {names}"
+            )
+        return [axis for axis in found if axis]
+
+    def matching(self, frame: Frame) -> list[Axis | None]:
+        """For each of the frame's axes, the coordinate with its name or role."""
+        wanted = wanted_axes(frame)
+        angles = self._pair("lon", "lat")
+        if angles and are_angles(wanted) and len(wanted) == 2:
+            return [angles[SLOTS[axis.role]] for axis in wanted]
+        offered = [axis for axis in self.axes if axis.role != "time"]
+        if angles and (plane := self._pair("x", "y")) and all(map(self.is_bare, plane)):
+            offered = [axis for axis in offered if axis not in plane]
+        return matched(wanted, offered)
+
+    def crs_of(self, space: Sequence[Axis]) -> str | None:
+        """The array's CRS, if these are the coordinates that it describes."""
+        horizontal = [a for a in space if SLOTS.get(a.role, 2) < 2 and not self.is_bare(a)]
+        if self.crs is None or len(horizontal) < 2:
             return None
-        axes = [to_floats(axis.values, f"coordinate {axis.name!r}") for axis in self._axes]
-        steps = [(a[-1] - a[0]) / (len(a) - 1) if len(a) > 1 else 1.0 for a in axes]
-        for axis, step in zip(axes, steps, strict=True):
-            if not step or not np.allclose(np.diff(axis), step, rtol=1e-6, atol=0):
-                return None
-        return Grid(self.array.shape, steps, origin=[axis[0] for axis in axes])
-
-    def expanded(self) -> tuple[Floats, Any]:
-        """The coordinates and times of every cell."""
-        columns = [to_floats(self.flatten(a), f"coordinate {a.name!r}") for a in self._axes]
-        return np.column_stack(columns), None if self._time is None else self.flatten(self._time)
-
-    def at_cells(self, covariates: Mapping[str, Any]) -> dict[str, Any]:
-        return {name: self.flatten(c, f"covariate {name!r}") for name, c in covariates.items()}
-
-    def wrap(self, values: Floats, name: str) -> Any:
-        """A DataArray like the original, from one value for each cell."""
-        if values.ndim > 1:
-            draws = self.array.expand_dims(draw=len(values))
-            result = draws.copy(data=values.reshape(draws.shape)).rename(name)
-            return result.transpose("draw", *self._original.dims)
-        result = self.array.copy(data=values.reshape(self.array.shape)).rename(name)
-        return result.transpose(*self._original.dims)
-
-    def flatten(self, cells: Any, name: str = "an array") -> Any:
-        """One value for each cell, from a labelled array or a plain one shaped as the original."""
-        if not is_labelled(cells):
-            shape = self._original.shape
-            cells = self._original.copy(data=to_cells(cells, name, shape).reshape(shape))
-        return aligned(cells, self.array, name).ravel()
-
-
-def _geographic_axes(array: Any, space: list[Any]) -> list[Any]:
-    """Longitude and latitude, as axes or over them, unless the array has its own x and y."""
-    if all(d in array.coords and str(d).lower() in ("x", "y", "z") for d in space):
-        return []
-    varying = {str(name).lower(): array[name] for name in array.coords if array[name].ndim}
-    found = [varying[name] for name in (*LONGITUDES, *LATITUDES) if name in varying]
-    if [_PLACE[str(axis.name).lower()] for axis in found] != [0, 1]:
-        return []
-    if others := [d for d in space if not any(d in axis.dims for axis in found)]:
-        raise ValueError(
-            f"the array has the axis {others[0]!r} beside longitude and latitude; "
-            "choose one level of it with .sel or .isel"
+        if systems.is_plain_degrees(self.crs):
+            return self.crs if are_angles(space) else None
+        beside = are_angles(space) and (
+            self._pair("x", "y") or not systems.system(self.crs).geographic
         )
-    return found
+        return None if beside else self.crs
+
+    def check_covered(self, used: Sequence[Axis]) -> None:
+        """Refuses a dimension along which neither place nor time changes."""
+        covered = {dim for axis in used for dim in self[axis].dims} | set(self._others)
+        for dim, size in self.array.sizes.items():
+            if size > 1 and dim not in covered:
+                beside = " and ".join(a.name for a in used if a.role != "time")
+                if [a.role for a in used[:2]] == list(ANGLES):
+                    beside = "longitude and latitude"
+                raise ValueError(
+                    f"the array has the axis {dim!r} beside {beside}; choose one level of it with "
+                    ".sel or .isel. In data it may also be named as variable= or replicate=, or "
+                    "be renamed to 'time' or, on the plane, 'z'"
+                )
+
+    def _axis(self, name: str) -> Axis:
+        coordinate = self.array[self._names[name]]
+        declared, role = declared_role(coordinate.attrs), named_role(name)
+        unit = unit_of(coordinate.attrs.get("units"))
+        if coordinate.dtype.kind in "Mm" or (
+            coordinate.dtype.kind == "O" and holds_times(coordinate)
+        ):
+            return Axis(name, "time")
+        if declared in ("x", "y") and role in ANGLES and "standard_name" not in coordinate.attrs:
+            declared = "" if SLOTS[declared] == SLOTS[role] else declared  # axis="X" says no more
+        role = declared or role
+        if role in ANGLES and unit in METRES:
+            role = "xy"[SLOTS[role]]
+        return Axis(name, role, "degrees" if role in ANGLES else unit)
+
+    def _under_crs(self, axes: list[Axis]) -> list[Axis]:
+        """A raster's x and y are in the unit of its CRS, which may make them angles."""
+        if self.crs is None:
+            return axes
+        system = systems.system(self.crs)
+        if system.geographic and (are_angles(axes) or not systems.is_plain_degrees(self.crs)):
+            return axes
+
+        def placed(axis: Axis) -> Axis:
+            if axis.role not in ("x", "y") or axis.unit in METRES or self.is_bare(axis):
+                return axis
+            role = ANGLES[SLOTS[axis.role]] if system.geographic else axis.role
+            return replace(axis, role=role, unit=system.unit)
+
+        return list(map(placed, axes))
+
+    def _is_declared(self, axis: Axis) -> bool:
+        return bool(declared_role(self[axis].attrs))
+
+    def _best(self, roles: Sequence[str]) -> Axis | None:
+        rivals = [axis for axis in self.axes if axis.role in roles]
+        for prefers in (
+            lambda axis: not self.is_bare(axis),
+            lambda axis: self[axis].ndim > 0,
+            self.is_dimension,
+            self._is_declared,
+        ):
+            rivals = list(filter(prefers, rivals)) or rivals
+        return sole(rivals)
+
+    def _pair(self, first: str, second: str) -> list[Axis]:
+        """Both horizontal coordinates, unless they only say where a profile was taken."""
+        pair = [axis for role in (first, second) if (axis := self._best([role]))]
+        if len(pair) < 2 or (first == "lon" and any(map(self.is_bare, pair))):
+            return []
+        is_series = all(size == 1 or self._is_time(dim) for dim, size in self.array.sizes.items())
+        return pair if is_series or any(self[axis].ndim for axis in pair) else []
+
+    def _is_time(self, dim: Any) -> bool:
+        return dim in self._others or any(
+            a.name == str(dim) and a.role == "time" for a in self.axes
+        )
+
+    def _has_own_plane(self, dims: list[Axis]) -> bool:
+        """Whether an array with longitudes is laid out on projected coordinates as well."""
+        long = [axis for axis in dims if self[axis].size > 1]
+        if not long or any(map(self.is_bare, long)):
+            return False
+        if self.crs and systems.is_plain_degrees(self.crs):
+            return False
+        counters = all(self[a].dtype.kind in "iu" and not self[a].attrs for a in long)
+        if counters and all(map(self._is_declared, self._pair("lon", "lat"))):
+            return False
+        return all(a.name.lower() in ("x", "y", "z") and a.role not in ANGLES for a in long)
+
+    def _vertical(self, plane: list[Axis]) -> list[Axis]:
+        """The height of a station is no coordinate, unless it is called z or declared one."""
+        found = [
+            axis
+            for axis in self.axes
+            if SLOTS.get(axis.role) == 2
+            and self[axis].size > 1
+            and (self.is_dimension(axis) or axis.name.lower() == "z" or self._is_declared(axis))
+        ]
+        return [axis] if (axis := sole([a for a in found if self.is_dimension(a)] or found)) else []
+
+    def _lone(self, dims: list[Axis]) -> list[Axis]:
+        """Stations along a line."""
+        axis = self._best(["x"]) if len(dims) == 1 else None
+        return [axis, *self._vertical([axis])] if axis and self[axis].ndim == 1 else []
+
+    def _fitted(self, own: list[Axis], dimension: int) -> list[Axis]:
+        """With axes of length one dropped or added, for data that know only their dimension."""
+        for axis in sorted(own, key=lambda axis: -SLOTS.get(axis.role, 3)):
+            is_height = SLOTS.get(axis.role) == 2 and not self.is_dimension(axis)
+            if len(own) > dimension and (self[axis].size == 1 or is_height):
+                own = [other for other in own if other != axis]
+        for roles in ("x", "lon"), ("y", "lat"), ("z", "depth", "height"):
+            lacks = len(own) < dimension and all(a.role and a.role not in roles for a in own)
+            if lacks and (scalar := self._best(roles)):
+                own = sorted([*own, scalar], key=lambda axis: SLOTS[axis.role])
+        return own
+
+
+def _can_stand_for(spare: list[Axis], wanted: list[Axis]) -> bool:
+    """Whether axes that neither name nor role has matched may be taken in their order."""
+    if not any(axis.role for axis in wanted) and all(axis.role for axis in spare):
+        return True
+    if len(spare) == 1:
+        return not spare[0].role
+    return all(re.fullmatch(r"dim_\d", axis.name) for axis in spare)

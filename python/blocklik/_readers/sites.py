@@ -1,32 +1,30 @@
 """Places without values."""
 
-import math
+from dataclasses import replace
 from typing import Any
-
-import numpy as np
 
 from .._observations.frame import EARTH_RADIUS, Frame
 from .._observations.lattice import Lattice
 from .._observations.table import Table
-from .._support.errors import check_choice, check_count, check_positive, name_rows
 from .._support.types import Bools, Floats
-from .columns import is_frame, to_floats, to_times
-
-LONGITUDES, LATITUDES = ("lon", "longitude"), ("lat", "latitude")
-_METRICS = ("euclidean", "great_circle", "chordal")
-_MOST_SITES = 2**31 - 1
+from .columns import frozen
+from .grids import read_lattice
+from .observations import Given, marked, refuse_rows_with
+from .places import open_points
 
 
 class Sites:
     """Places, and perhaps times, without values.
 
     Args:
-        coords: (n, d) with d of 1, 2 or 3; on the sphere, (longitude, latitude) in degrees.
+        coords: (n, d) with d of 1, 2 or 3; on the sphere, (longitude, latitude) in degrees. A
+            frame's column names are remembered, and so is the CRS of a GeoSeries of points.
         time: numbers or datetimes, one for each site or one for all.
         metric: `"euclidean"`, `"great_circle"` or `"chordal"`.
         radius: the sphere's; it sets the unit of lengths, km by default.
         time_unit: what datetimes count in: `"seconds"`, `"minutes"`, `"hours"`, `"days"` (the
             default) or `"weeks"`. For numbers it is only a label.
+        error_variance, replicate, variable: as for `Data`.
     """
 
     def __init__(
@@ -37,14 +35,18 @@ class Sites:
         metric: str = "euclidean",
         radius: float = EARTH_RADIUS,
         time_unit: str | None = None,
+        error_variance: Any = None,
+        replicate: Any = None,
+        variable: Any = None,
     ) -> None:
         if isinstance(coords, Table):
             self._table = coords
             return
-        self._table = read_sites(coords, time, metric, radius, time_unit)
-        for name, array in ("coords", self.coords), ("time", self.time):
-            if array is not None:
-                refuse_gaps(name, ~np.isfinite(array), "remove those sites")
+        places = open_points(coords)
+        table = places.table(None if metric == "euclidean" else metric, radius, time, time_unit)
+        given = Given(error_variance=error_variance, replicate=replicate, variable=variable)
+        self._table, gaps = marked(places.arrangement(table), given)
+        refuse_rows_with(gaps, table, "remove those sites")
 
     @property
     def coords(self) -> Floats:
@@ -54,7 +56,7 @@ class Sites:
     @property
     def time(self) -> Floats | None:
         """The times as numbers, in `time_unit`; datetimes count from 1970."""
-        return None if self._table.time is None else frozen(self._table.time)
+        return self._table.time if self._table.time is None else frozen(self._table.time)
 
     @property
     def time_unit(self) -> str | None:
@@ -100,7 +102,9 @@ class Grid(Sites):
         self, shape: Any, spacing: Any = 1.0, *, origin: Any = 0.0, mask: Any = None
     ) -> None:
         is_read = isinstance(shape, Table)
-        self._table = shape if is_read else Table(Frame(), _lattice(shape, spacing, origin, mask))
+        self._table = (
+            shape if is_read else Table(Frame(), read_lattice(shape, spacing, origin, mask))
+        )
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -129,72 +133,9 @@ class Grid(Sites):
 
 
 def sites_of(table: Table) -> Sites:
-    """The public form of a table's places and times."""
-    places = table.replace(values=None, covariates=None)
+    """The public form of a table's places, with all that decides their covariance."""
+    frame = replace(table.frame, covariates=(), storage=None)
+    places = table.replace(
+        frame=frame, values=None, covariates=None, given_rows=None, dropped=0, duplicates=0
+    )
     return Sites(places) if table.lattice is None else Grid(places)
-
-
-def read_sites(coords: Any, time: Any, metric: str, radius: float, unit: str | None) -> Table:
-    """Converts and checks everything, but lets gaps through."""
-    metric, radius = check_choice("metric", metric, _METRICS), check_positive("radius", radius)
-    array = to_floats(coords, "coords")
-    array = array[:, None] if array.ndim == 1 else array
-    if array.ndim != 2 or not 1 <= array.shape[1] <= 3:
-        hint = "; transpose it" if array.ndim == 2 and len(array) <= 3 else ""
-        raise ValueError(f"coords must have 1, 2 or 3 columns, not shape {array.shape}{hint}")
-    if metric != "euclidean":
-        if is_frame(coords) and str(coords.columns[0]).lower() in LATITUDES:
-            raise ValueError("coords' columns are swapped: the order is (longitude, latitude)")
-        _check_longitude_latitude(array)
-    elif np.any(np.isfinite(array) & ((array > 1e100) | (array < -1e100))):
-        raise ValueError("coords exceed 1e100; remove the fill values or use larger units")
-    if time is None:
-        return Table(Frame(metric, radius), array)
-    times, unit, dated = to_times(time, unit, len(array))
-    return Table(Frame(metric, radius, time_unit=unit, dated=dated), array, times)
-
-
-def _lattice(shape: Any, spacing: Any, origin: Any, mask: Any) -> Lattice:
-    sizes = tuple(check_count("shape", size) for size in np.atleast_1d(shape).tolist())
-    if not 1 <= len(sizes) <= 3 or math.prod(sizes) > _MOST_SITES:
-        raise ValueError(f"shape must have 1 to 3 axes and under 2**31 cells, not {sizes}")
-    steps, corner = _per_axis("spacing", spacing, sizes), _per_axis("origin", origin, sizes)
-    if 0 in steps:
-        raise ValueError("spacing must not be zero")
-    if mask is not None and np.shape(mask) != sizes:
-        raise ValueError(f"mask has shape {np.shape(mask)}; give it the grid's, {sizes}")
-    whole = mask is None or np.all(mask)
-    return Lattice(sizes, steps, corner, None if whole else np.array(mask, dtype=bool))
-
-
-def _per_axis(name: str, value: Any, shape: tuple[int, ...]) -> tuple[float, ...]:
-    array = to_floats(value, name)
-    if array.shape not in ((), (len(shape),)) or not np.isfinite(array).all():
-        raise ValueError(f"{name} must be one finite number or one for each axis, not {value}")
-    return tuple(np.broadcast_to(array, len(shape)).tolist())
-
-
-def frozen(array: Any) -> Any:
-    view = array.view()
-    view.flags.writeable = False
-    return view
-
-
-def refuse_gaps(name: str, gaps: Bools, remedy: str) -> None:
-    if gaps.any():
-        rows = np.flatnonzero(gaps.reshape(len(gaps), -1).any(axis=1))
-        raise ValueError(f"{name} is NaN, infinite or missing in {name_rows(rows)}; {remedy}")
-
-
-def _check_longitude_latitude(coords: Floats) -> None:
-    if coords.shape[1] != 2:
-        raise ValueError(
-            f"on the sphere, coords must be (longitude, latitude), not {coords.shape[1]} column(s)"
-        )
-    beyond = np.isfinite(coords) & (np.abs(coords) > 90)
-    if beyond[:, 1].any():
-        remedy = "give degrees, or use metric='euclidean' for projected coordinates"
-        if not beyond[:, 0].any():
-            remedy = "the columns look swapped: the order is (longitude, latitude)"
-        rows = name_rows(np.flatnonzero(beyond[:, 1]))
-        raise ValueError(f"coords has a latitude beyond 90 degrees in {rows}; {remedy}")

@@ -1,58 +1,61 @@
-"""The places to predict at, in the terms of the data."""
+"""The places to predict at, read against the data's frame."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from .._observations.frame import Frame
+from .._observations.frame import EARTH_RADIUS, Frame
 from .._observations.table import Table
-from .._support.types import Floats
+from .._support.types import Bools, Floats, Ints
 from . import covariates as covariate_coding
-from .adapters import frame_numbers, geo_coords, is_geo
-from .columns import is_frame, is_named, named_columns, to_floats, to_times
-from .data import Data, read_places, table_of
-from .labelled import LabelledGrid, is_labelled
-from .sites import Sites, refuse_gaps
+from .areas import Areas, is_areal, open_areas
+from .arrangement import Arrangement
+from .categories import Categories, listed
+from .columns import gaps_in
+from .data import Data, open_own
+from .moves import move_into
+from .observations import GROUPS, Gaps, refuse_rows_with
+from .places import Places, check_coords
+from .sites import Sites
+from .target_places import in_order, open_table, open_targets, with_own_time
+from .times import read_times, recounted
 
 
 @dataclass(frozen=True, eq=False)
 class Targets:
-    """`table` has a row for each target that can be predicted."""
+    """`table` has a row for each target that can be predicted. For polygons, so has `areas`."""
 
     table: Table
-    labelled: LabelledGrid | None = None
+    given: Arrangement
+    predictable: Bools | None = None  # among the rows of `given`
+    areas: Areas | None = None
 
     def __len__(self) -> int:
         return len(self.table)
 
     def shaped(self, values: Floats, name: str) -> Any:
         """Arranges a last axis of one value for each row as the targets were given."""
-        if self.labelled is None:
-            return self.table.shaped(values)
-        return self.labelled.wrap(values, name)
+        if self.predictable is not None:
+            full = np.full((*values.shape[:-1], len(self.predictable)), np.nan)
+            full[..., self.predictable] = values
+            values = full
+        return self.given.shaped(values, name)
 
     def flatten(self, observed: Any, name: str) -> Floats:
-        """The inverse of `shaped`. It also takes one value for each row."""
-        if self.labelled is not None:
-            return to_floats(self.labelled.flatten(observed, name), name)
-        array, lattice = np.atleast_1d(to_floats(observed, name)), self.table.lattice
-        array = array if lattice is None else lattice.at_cells(array)
-        if array.shape != (len(self),):
-            raise ValueError(f"{name} has shape {array.shape}; give one value for each target")
-        return array
+        """The inverse of `shaped`, for values in any form that matches the targets."""
+        values = self.given.floats(observed, name)
+        return values if self.predictable is None else values[self.predictable]
 
 
 def place_targets(places: Any) -> Targets:
-    """Targets in their own frame, where there are no data."""
-    if not is_labelled(places):
-        return Targets(read_places(places))
-    labelled = LabelledGrid(places)
-    if (regular := labelled.regular()) is not None:
-        return Targets(read_places(regular), labelled)
-    coords, time = labelled.expanded()
-    return Targets(read_places(Sites(coords, time=time, metric=labelled.metric)), labelled)
+    """Targets in a frame of their own, where there are no data."""
+    if is_areal(places):
+        opened = open_areas(places)[0]
+        rows = opened.arrangement(opened.table(None, EARTH_RADIUS, None, None))
+        return Targets(rows.table, rows)
+    rows = open_own(places)
+    return Targets(rows.table, rows)
 
 
 def read_targets(
@@ -65,98 +68,102 @@ def read_targets(
     replicate: Any = None,
     with_covariates: bool = True,
 ) -> Targets:
-    """An array, `Sites`, `Grid`, `Data`, frame or xarray grid, read against the data's frame."""
-    frame, labelled = data.frame, None
-    if isinstance(coords, Data):
-        own = table_of(coords)
-        if covariates is None and own.covariates is not None:
-            covariates = covariate_coding.decode(own.frame.covariates, own.covariates)
-        coords = coords.sites
-    if is_named(coords):
-        coords, time, covariates = _by_heading(frame, coords, time, covariates)
-    if is_labelled(coords):
-        labelled = LabelledGrid(coords)
-        regular = labelled.regular()
-        coords, own_time = (regular, None) if regular else labelled.expanded()
-        time = own_time if time is None else time
-        if isinstance(covariates, Mapping):
-            covariates = labelled.at_cells(covariates)
-    own = _read_places(data, coords)
-    if own.lattice is not None and isinstance(covariates, Mapping):
-        covariates = {name: own.lattice.at_cells(c) for name, c in covariates.items()}
-    table = Table(frame, own.places, _read_time(data, own, time))
-    if with_covariates:
-        matrix = covariate_coding.encode(frame.covariates, covariates, len(table))
-        refuse_gaps("covariates", ~np.isfinite(matrix), "fill them in")
-        table = table.replace(covariates=matrix if matrix.shape[1] else None)
-    return Targets(table, labelled)
+    """Any container of places. What the arguments leave out is looked for in the container."""
+    frame, labels = data.frame, {"variable": variable, "replicate": replicate}
+    own = coords._table if isinstance(coords, Sites | Data) else coords
+    own, areas = own if isinstance(own, Table) else None, None
+    if own is not None:
+        places, rows = open_table(data, own), Arrangement.of(own)
+    else:
+        if is_areal(coords):
+            places, areas = open_areas(coords)
+            places = with_own_time(data, places if data.dimension != 2 else in_order(data, places))
+        else:
+            layers = [_own_name(frame, name) for name in GROUPS if labels[name] is None]
+            places = open_targets(data, coords, layers)
+        rows = places.arrangement()
+    table, areas = _moved(data, places, areas)
 
-
-def _read_places(data: Table, coords: Any) -> Table:
-    frame = data.frame
-    if is_geo(coords):
-        if frame.crs and coords.crs and not coords.crs.equals(frame.crs):
-            raise ValueError(f"the targets' CRS is not the data's; use .to_crs({frame.crs!r})")
-        coords, implied = geo_coords(coords)
-        if (implied == "euclidean") != (frame.metric == "euclidean"):
-            raise ValueError("the targets' CRS is not of the data's kind; use .to_crs first")
-    if not isinstance(coords, Sites):
-        if not is_frame(coords):
-            array = to_floats(coords, "coords")
-            coords = array[None] if array.shape == (data.dimension,) else array
-        coords = Sites(coords, metric=frame.metric, radius=frame.radius)
-    elif coords.metric not in ("euclidean", frame.metric):
-        raise ValueError(
-            f"the targets' metric is {coords.metric!r}, but the data's is {frame.metric!r}"
+    gaps: Gaps = {} if table.lattice is not None else {"coords": gaps_in(table.coords)}
+    if (times := _times(data, time, places, own, rows)) is not None:
+        table, gaps["time"] = table.replace(time=times), gaps_in(times)
+        if own is None:  # Labelled arrays are looked up by time as well.
+            clock = replace(frame, metric="euclidean", axes=places.axes, crs=places.crs)
+            rows = replace(rows, table=rows.table.replace(frame=clock, time=times))
+    for name, given in labels.items():
+        if (codes := _codes(frame, name, given, places, own, rows)) is not None:
+            table, gaps[name] = table.replace(**{name: codes}), codes < 0
+    if with_covariates and covariates is None and own is not None and own.values is not None:
+        matrix = covariate_coding.recoded(
+            own.covariates, own.frame.covariates, frame.covariates, len(own)
         )
-    if coords.dimension != data.dimension:
-        raise ValueError(
-            f"coords has {coords.dimension} column(s), but the data have {data.dimension}"
-        )
-    own: Table = coords._table
-    if coords.metric != frame.metric:  # Checks the latitudes; a grid's extremes are at its ends.
-        ends = own if own.lattice is None else own.take(np.array([0, len(own) - 1]))
-        Sites(ends.coords, metric=frame.metric)
-    return own
+        table = table.replace(covariates=matrix)
+    elif with_covariates:
+        given = places.columns if covariates is None else covariates
+        matrix, gaps["covariates"] = covariate_coding.encode(frame.covariates, given, rows)
+        table = table.replace(covariates=matrix)
+
+    lacking = np.logical_or.reduce(list(gaps.values()), initial=False)
+    if not lacking.any():
+        return Targets(table, rows, areas=areas)
+    if not rows.is_map or lacking.all():
+        refuse_rows_with(gaps, table, "fill them in, or remove those targets")
+    return Targets(table.keeping(~lacking).replace(given_rows=None), rows, ~lacking)
 
 
-def _read_time(data: Table, own: Table, time: Any) -> Floats | None:
-    frame = data.frame
+def _own_name(frame: Frame, name: str) -> str | None:
+    """The column in which targets may hold their variables or replicates."""
+    return (getattr(frame, f"{name}_name") or name) if getattr(frame, GROUPS[name]) else None
+
+
+def _moved(data: Table, places: Places, areas: Areas | None) -> tuple[Table, Areas | None]:
+    given = places.arrangement().table
+    if given.dimension != data.dimension:
+        what = "polygons have 2 coordinates" if areas else f"coords has {given.dimension} column(s)"
+        raise ValueError(f"{what}, but the data have {data.dimension}")
+    move = move_into(data, given, transform=places.template is not None or areas is not None)
+    table = Table(data.frame, given.places if move.is_none else move(given.coords))
+    check_coords(table)
+    return table, areas and areas.within(data.frame, move, places.axes)
+
+
+def _times(
+    data: Table, time: Any, places: Places, own: Table | None, rows: Arrangement
+) -> Floats | None:
+    time = places.time if time is None else time
+    held = None if own is None else own.time
     if data.time is None:
-        if time is not None or own.time is not None:
+        if time is not None or held is not None:
             raise ValueError("the data have no times, so the targets cannot; leave time out")
         return None
     if time is not None:
-        times, unit, dated = to_times(time, frame.time_unit if frame.dated else None, len(own))
-    elif own.time is not None:
-        times, unit, dated = own.time, own.frame.time_unit, own.frame.dated
-    else:
+        return rows.flatten(read_times(time).counted(data.frame), time, "time", scalar=True)
+    if own is None or held is None:
         raise ValueError("the data have times, so give the targets' as time=")
-    if dated != frame.dated or (dated and unit != frame.time_unit):
-        wanted = f"datetimes, counted in {frame.time_unit}" if frame.dated else "numbers"
-        raise ValueError(f"the data's times are {wanted}; give other times in the same way")
-    refuse_gaps("time", ~np.isfinite(times), "remove those targets")
-    return times
+    return recounted(held, own.frame, data.frame)
 
 
-def _by_heading(frame: Frame, table: Any, time: Any, covariates: Any) -> tuple[Any, Any, Any]:
-    """The coordinates, times and covariates in a table whose columns are named as the data's were.
-
-    A frame with none of the coordinates' names is itself taken for them.
-    """
-    columns = named_columns(table)
-    if frame.time_name in columns and time is None:
-        time = columns[frame.time_name]
-    if covariates is None:
-        covariates = columns
-    names = list(frame.axes)
-    if is_frame(table) and not any(name in columns for name in names):
-        return table, time, covariates
-    if not names:
-        raise TypeError("the data's coordinates have no column names; give the targets as an array")
-    if absent := [name for name in names if name not in columns]:
-        raise ValueError(f"the targets lack the data's coordinate column {absent[0]!r}; add it")
-    coords = [frame_numbers(columns, name, "coords") for name in names]
-    if len({column.shape for column in coords}) > 1:
-        raise ValueError(f"the targets' columns {names} differ in length; give one row for each")
-    return np.column_stack(coords), time, covariates
+def _codes(
+    frame: Frame, name: str, given: Any, places: Places, own: Table | None, rows: Arrangement
+) -> Ints | None:
+    labels, column = getattr(frame, GROUPS[name]), _own_name(frame, name)
+    if not labels:
+        if given is not None:
+            raise ValueError(f"the data were given no {name}=, so leave it out here too")
+        return None
+    if given is None and places.columns is not None and column in places.columns:
+        given = places.columns[column]
+    if given is not None:
+        read = rows.categories(given, name, scalar=True)
+    elif own is not None and getattr(own, name) is not None:
+        read = Categories(list(getattr(own.frame, GROUPS[name])), getattr(own, name))
+    elif len(labels) == 1:
+        return np.zeros(len(rows.table), dtype=np.intp)
+    else:
+        raise ValueError(
+            f"the data have several {name}s; choose one as {name}=, of {listed(labels)}"
+        )
+    codes, unknown = read.positions_in(labels)
+    if unknown:
+        raise ValueError(f"{name}={unknown[0]!r} is not in the data, which have {listed(labels)}")
+    return codes

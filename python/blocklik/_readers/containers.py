@@ -1,0 +1,77 @@
+"""Knows other libraries' containers by their interfaces, so that none of them is imported."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+
+def is_labelled(value: Any) -> bool:
+    """An xarray DataArray or Dataset."""
+    return hasattr(type(value), "dims") and hasattr(type(value), "coords")
+
+
+def is_geo(value: Any) -> bool:
+    """A GeoDataFrame, a GeoSeries or its array."""
+    return hasattr(type(value), "crs") and hasattr(type(value), "geom_type")
+
+
+def is_arrow(value: Any) -> bool:
+    return type(value).__module__.startswith("pyarrow") and hasattr(type(value), "type")
+
+
+def is_distributed(value: Any) -> bool:
+    return hasattr(type(value), "npartitions") and hasattr(type(value), "to_delayed")
+
+
+def is_frame(value: Any) -> bool:
+    """A pandas, Polars or pyarrow table, or a record array."""
+    if isinstance(value, np.ndarray):
+        return value.dtype.names is not None
+    return hasattr(type(value), "columns")
+
+
+def is_named(value: Any) -> bool:
+    return isinstance(value, Mapping) or is_frame(value)
+
+
+def index_of(value: Any) -> Any:
+    """The index of a pandas frame or series, else None."""
+    return value.index if hasattr(type(value), "reindex") and not is_labelled(value) else None
+
+
+class Columns:
+    """The columns of any frame or mapping, by name. The named levels of an index count as well."""
+
+    def __init__(self, frame: Any) -> None:
+        if not is_named(frame):
+            raise TypeError(f"give a frame or a dict of columns, not {type(frame).__name__}")
+        self._frame = frame = frame.collect() if hasattr(type(frame), "collect") else frame
+        if isinstance(frame, np.ndarray):
+            self.names: list[Any] = list(frame.dtype.names or ())
+        elif isinstance(frame, Mapping):
+            self.names = list(getattr(frame, "variables", frame) if is_labelled(frame) else frame)
+        else:
+            self.names = list(
+                frame.column_names if hasattr(type(frame), "column_names") else frame.columns
+            )
+        self.index = index_of(frame)
+        levels = [] if self.index is None else self.index.names
+        self.levels = [name for name in levels if name is not None and name not in self.names]
+
+    def __contains__(self, name: Any) -> bool:
+        return name is not None and str(name) in map(str, self.names + self.levels)
+
+    def __getitem__(self, name: Any) -> Any:
+        return self.get(name, "name")
+
+    def get(self, name: Any, argument: str) -> Any:
+        names = self.names + self.levels
+        found = [own for own in names if str(own) == str(name)]
+        if not found:
+            raise ValueError(f"{argument}={name!r} is not a column; the frame has {names}")
+        if len(found) > 1:
+            raise ValueError(f"the frame has several columns named {name!r}; rename them")
+        if found[0] in self.levels:
+            return self.index.get_level_values(found[0])
+        return self._frame[found[0]]

@@ -1,0 +1,128 @@
+"""Reads the named columns of a frame as data."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._observations.table import Table
+from . import crs as systems
+from .arrangement import Arrangement
+from .axes import named_axes
+from .columns import to_floats
+from .containers import Columns, is_geo
+from .observations import Given
+from .places import Places, open_geometry, stacked
+from .times import read_times
+
+_LAYOUTS = ["x"], ["x", "y"], ["x", "y", "z"], ["lon", "lat"]
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The arguments of `Data.from_frame`. `axes` maps those for coordinates to their columns."""
+
+    value: Any
+    axes: dict[str, Any]
+    time: Any
+    covariates: list[Any]
+    error_variance: Any
+    replicate: Any
+    variable: Any
+    metric: str | None
+    radius: float
+    time_unit: str | None
+    missing: str
+    duplicates: str
+
+    def names(self) -> list[tuple[str, Any]]:
+        """Each column that is read, after the argument that names it."""
+        values = self.value if self._is_wide else [self.value]
+        errors = self._errors.values() if self._is_wide else [self.error_variance]
+        named = [*self.axes.items(), *(("value", name) for name in values), ("time", self.time)]
+        named += [("covariates", name) for name in self.covariates]
+        named += [("error_variance", name) for name in errors if not isinstance(name, float)]
+        named += [("replicate", self.replicate), ("variable", self.variable)]
+        return [(argument, name) for argument, name in named if name is not None]
+
+    def open(self, frame: Any) -> tuple[Arrangement, Given]:
+        columns = Columns(frame)
+        for argument, name in self.names():
+            if hasattr(name, "__array__") and np.ndim(name):
+                raise TypeError(f"{argument} must name a column; add this one to the frame first")
+            columns.get(name, argument)
+
+        def column(name: Any) -> Any:
+            return name if name is None or isinstance(name, float) else columns[name]
+
+        places = self._places(frame, columns)
+        metric = self.metric or ("great_circle" if "lon" in self.axes else None)
+        time = (
+            None if self.time is None else read_times(columns[self.time], f"column {self.time!r}")
+        )
+        table = self._with_names(places.table(metric, self.radius, time, self.time_unit))
+        if self._is_wide:
+            if len(set(self.value)) < len(self.value):
+                raise ValueError(f"value names a column twice: {list(self.value)}")
+            values: Any = {name: columns[name] for name in self.value}
+            errors = {name: column(error) for name, error in self._errors.items()} or None
+        else:
+            values = to_floats(columns[self.value], f"column {self.value!r}")
+            errors = column(self.error_variance)
+        covariates = {name: columns[name] for name in self.covariates}
+        given = Given(values, covariates, errors, column(self.replicate), column(self.variable))
+        return places.arrangement(table), given
+
+    @property
+    def _is_wide(self) -> bool:
+        """A tuple may be the name of one column, under a header of several levels."""
+        return not isinstance(self.value, str | tuple) and np.ndim(self.value) == 1
+
+    @property
+    def _errors(self) -> dict[Any, Any]:
+        """The columns of a wide frame's known errors, for the variables that have them."""
+        errors = self.error_variance
+        if not isinstance(errors, Mapping):
+            listed = isinstance(errors, Sequence) and not isinstance(errors, str)
+            errors = errors if listed else [errors] * len(self.value)
+            if len(errors) != len(self.value):
+                raise ValueError("error_variance must name a column, or None, for each of value")
+            errors = dict(zip(self.value, errors, strict=True))
+        return {name: error for name, error in errors.items() if error is not None}
+
+    def _places(self, frame: Any, columns: Columns) -> Places:
+        names = list(self.axes.values())
+        if is_geo(frame) and list(self.axes) in ([], ["z"]):
+            places = open_geometry(frame, 2 if names else None)
+            if not names:
+                return places
+            coords = np.column_stack([places.coords, stacked(columns, names)])  # type: ignore[list-item]
+            return replace(places, coords=coords, axes=(*places.axes, *named_axes(names, ["z"])))
+        if list(self.axes) not in _LAYOUTS:
+            raise ValueError("name the coordinate columns: either x (and y, z), or lon and lat")
+        coords, axes = stacked(columns, names), named_axes(names, list(self.axes))
+        if repeats_geometry(frame, coords) and (crs := systems.text_of(frame.crs)):
+            system = systems.system(crs)
+            if systems.is_plain_degrees(crs) if "lon" in self.axes else not system.geographic:
+                horizontal = tuple(replace(axis, unit=system.unit) for axis in axes[:2])
+                return Places(coords, horizontal + axes[2:], crs)
+        return Places(coords, axes)
+
+    def _with_names(self, table: Table) -> Table:
+        time, variable, replicate = (
+            None if name is None else str(name)
+            for name in (self.time, self.variable, self.replicate)
+        )
+        frame = replace(
+            table.frame, time_name=time, variable_name=variable, replicate_name=replicate
+        )
+        return table.replace(frame=frame)
+
+
+def repeats_geometry(frame: Any, coords: Any) -> bool:
+    """Whether columns hold the coordinates of a frame's points, and so are in its CRS."""
+    if not is_geo(frame) or getattr(frame, "active_geometry_name", None) not in frame.columns:
+        return False
+    corners = np.asarray(frame.geometry.bounds)[:, :2]
+    return coords.shape[1] >= 2 and np.allclose(corners, coords[:, :2], rtol=1e-9, equal_nan=True)

@@ -1,0 +1,172 @@
+"""Opens arrays whose cells are the places: plain images, and xarrays of any layout."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._observations.frame import Axis, Storage
+from .._observations.lattice import Lattice
+from .._observations.table import Table
+from .._support.errors import check_count
+from .._support.types import Floats
+from .axes import SLOTS, declared_role, is_usual, named_role
+from .columns import to_floats
+from .containers import Columns
+from .crs import grid_mapping_of
+from .labelled import Coordinates
+from .lookup import spread
+from .places import Places
+from .template import Template
+
+_MOST_SITES = 2**31 - 1
+
+
+def read_lattice(shape: Any, spacing: Any, origin: Any = 0.0, mask: Any = None) -> Lattice:
+    sizes = tuple(check_count("shape", size) for size in np.atleast_1d(shape).tolist())
+    if not 1 <= len(sizes) <= 3 or math.prod(sizes) > _MOST_SITES:
+        raise ValueError(f"shape must have 1 to 3 axes and under 2**31 cells, not {sizes}")
+    steps, corner = _per_axis("spacing", spacing, sizes), _per_axis("origin", origin, sizes)
+    if 0 in steps:
+        raise ValueError("spacing must not be zero")
+    if mask is not None and np.shape(mask) != sizes:
+        raise ValueError(f"mask has shape {np.shape(mask)}; give it the grid's, {sizes}")
+    whole = mask is None or np.all(mask)
+    return Lattice(sizes, steps, corner, None if whole else np.array(mask, dtype=bool))
+
+
+def has_axes(array: Any) -> bool:
+    """Whether a labelled array is a grid, and not a matrix whose values are coordinates."""
+    if not hasattr(array, "dtype") or array.ndim > 2:
+        return True
+    if array.ndim == 2 and array.shape[1] > 3:
+        return True
+    roles = {declared_role(array[n].attrs) or named_role(n) for n in (*array.dims, *array.coords)}
+    return len(roles & set(SLOTS)) >= 2 and array.name not in array.coords
+
+
+def open_labelled(
+    array: Any, spacing: Any = 1.0, sphere: bool | None = None, layers: Sequence[Any] = ()
+) -> Places:
+    """An xarray as data. `layers` are its dimensions of variables and replicates."""
+    coordinates = Coordinates(_with_coordinates(array), layers)
+    space, time = coordinates.own_space(sphere), coordinates.time()
+    if not 1 <= len(space) <= 3:
+        raise ValueError(f"the array needs 1 to 3 axes and at most one time, not {array.dims}")
+    steps = read_lattice([1] * len(space), spacing).spacing
+    return _opened(coordinates, space, time, steps, layers)
+
+
+def open_labelled_like(data: Table, array: Any, layers: Sequence[Any]) -> Places:
+    """An xarray as targets, with the coordinates that the data have."""
+    frame = data.frame
+    coordinates = Coordinates(_with_coordinates(array), layers)
+    space = coordinates.space_like(frame, data.dimension)
+    time = coordinates.time(frame.time_name, scalar=True)
+    if data.time is None and time is not None:
+        time = time if coordinates.is_dimension(time) and coordinates[time].size > 1 else None
+    steps = frame.storage.spacing if frame.storage else ()
+    bare = [axis.name for axis in space if coordinates.is_bare(axis)]
+    if bare and not steps and (frame.crs or frame.metric != "euclidean"):
+        raise ValueError(f"the array has no coordinates along {bare[0]!r}; assign them first")
+    steps = steps if len(steps) == len(space) else (1.0,) * len(space)
+    return _opened(coordinates, space, time, steps, layers)
+
+
+def _opened(
+    coordinates: Coordinates,
+    space: list[Axis],
+    time: Axis | None,
+    steps: tuple[float, ...],
+    layers: Sequence[Any],
+) -> Places:
+    array, used = coordinates.array, space + [time] * (time is not None)
+    running = _running_order(coordinates, space, time, layers)
+    if hasattr(array, "dtype"):
+        coordinates.check_covered([axis for axis in used if axis])
+        dims = list(array.dims)
+    else:  # A Dataset has whatever dimensions its variables need. They show the usual order.
+        shapes = [part.dims for part in array.data_vars.values() if set(part.dims) >= set(running)]
+        dims = [dim for dim in (shapes[0] if shapes else array.dims) if dim in running]
+    sizes = {dim: array.sizes[dim] for dim in (*running, *dims)}
+    if not math.prod(sizes.values()):
+        raise ValueError(f"the array has no cells: its sizes are {dict(array.sizes)}")
+    bare = [coordinates.is_bare(axis) for axis in space]
+    lines = [
+        to_floats(coordinates[axis], f"coordinate {axis.name!r}") * (step if is_bare else 1)
+        for axis, step, is_bare in zip(space, steps, bare, strict=True)
+    ]
+    own = [coordinates[axis] for axis in space]
+    coords: Floats | Lattice | None = None
+    if time is None and math.prod(line.size for line in lines) == math.prod(sizes.values()):
+        coords = _regular(lines, own)
+    if coords is None:
+        columns = [spread(line, c.dims, sizes) for line, c in zip(lines, own, strict=True)]
+        coords = np.column_stack(columns)
+    shape, order = tuple(sizes[dim] for dim in dims), tuple(dims.index(dim) for dim in sizes)
+    held = dict(getattr(array, "data_vars", {})) | {name: array[name] for name in array.coords}
+    if hasattr(array, "dtype") and array.name is not None:
+        held = {array.name: array} | held
+    return Places(
+        coords,
+        tuple(replace(axis, role="") if axis.role not in SLOTS else axis for axis in space),
+        coordinates.crs_of(space),
+        None if time is None else coordinates[time],
+        Columns(held | {dim: array[dim] for dim in layers}),
+        Storage(shape, order, tuple(map(str, dims)), steps if any(bare) else ()),
+        Template.of(array, dims),
+    )
+
+
+def _running_order(
+    coordinates: Coordinates, space: list[Axis], time: Axis | None, layers: Sequence[Any]
+) -> list[Any]:
+    """The dimensions from slowest to fastest: layers, then x, y and z, then time."""
+    dims = list(dict.fromkeys(dim for axis in space for dim in coordinates[axis].dims))
+    timed = [] if time is None else list(coordinates[time].dims)
+    if any(coordinates[axis].ndim > 1 for axis in space):
+        dims = [dim for dim in dims if dim not in timed]
+        if all(named_role(dim) in SLOTS for dim in dims):
+            dims.sort(key=lambda dim: SLOTS[named_role(dim)])
+    own = [dim for axis in space for dim in coordinates[axis].dims]
+    return list(dict.fromkeys([*(dim for dim in layers if dim not in own), *dims, *timed]))
+
+
+def _with_coordinates(array: Any) -> Any:
+    """Files often leave a Dataset's places and CRS among its variables."""
+    if hasattr(array, "dtype"):
+        return array
+    places = [
+        name
+        for name, part in array.data_vars.items()
+        if SLOTS.get(declared_role(part.attrs) or is_usual(name) * named_role(name), 2) < 2
+    ]
+    mapping = grid_mapping_of(array)
+    return array.set_coords(places + [mapping] * (mapping is not None))
+
+
+def _regular(lines: list[Floats], coordinates: list[Any]) -> Lattice | None:
+    """The lattice of coordinates that each run evenly along a dimension of their own."""
+    dims = [dim for coordinate in coordinates for dim in coordinate.dims]
+    if len(set(dims)) < len(dims) or any(line.ndim > 1 for line in lines):
+        return None
+    lines, steps = [np.atleast_1d(line) for line in lines], []
+    for line, coordinate in zip(lines, coordinates, strict=True):
+        step = (line[-1] - line[0]) / (len(line) - 1) if len(line) > 1 else 1.0
+        even = np.allclose(np.diff(line), step, rtol=1e-6, atol=0)
+        if not even and coordinate.dtype == np.float32:  # as even as 32 bits can hold
+            rounding = min(2 * np.spacing(np.float32(np.abs(line).max())), abs(step) / 4)
+            even = np.allclose(line, line[0] + step * np.arange(len(line)), rtol=0, atol=rounding)
+        if not step or not even or not np.isfinite(line).all():
+            return None
+        steps.append(step)
+    return read_lattice([len(line) for line in lines], steps, [line[0] for line in lines])
+
+
+def _per_axis(name: str, value: Any, shape: tuple[int, ...]) -> tuple[float, ...]:
+    array = to_floats(value, name)
+    if array.shape not in ((), (len(shape),)) or not np.isfinite(array).all():
+        raise ValueError(f"{name} must be one finite number or one for each axis, not {value}")
+    return tuple(np.broadcast_to(array, len(shape)).tolist())

@@ -1,0 +1,90 @@
+"""Reads an array of values, plain or labelled, as data."""
+
+import math
+import numbers
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._observations.frame import EARTH_RADIUS, Storage
+from .arrangement import Arrangement
+from .axes import are_angles
+from .columns import to_floats
+from .containers import is_labelled
+from .grids import open_labelled, read_lattice
+from .observations import GROUPS, Given
+from .places import Places
+
+PLANE_GRID = "a Grid is plane; for the sphere, give an xarray with lon and lat"
+
+
+def read_image(
+    given: Given, spacing: Any, metric: str | None, radius: float, time_unit: str | None
+) -> tuple[Arrangement, Given]:
+    array = given.values
+    if is_labelled(array) and not hasattr(array, "dtype"):
+        raise TypeError(
+            "give one variable of the Dataset, such as dataset['name'], or several in a dict"
+        )
+    if isinstance(array, Mapping) and array:
+        array = next(iter(array.values()))
+    if not is_labelled(array):
+        if metric not in (None, "euclidean"):
+            raise ValueError(PLANE_GRID)
+        return _read_plain(given, to_floats(array, "array"), spacing)
+    named = {key: name for key in GROUPS if isinstance(name := getattr(given, key), str)}
+    for key, name in named.items():
+        if name not in (*array.dims, *array.coords):
+            raise ValueError(f"{key}={name!r} is not an axis of the array, which has {array.dims}")
+    layers = [dim for name in named.values() for dim in array[name].dims]
+    rows = read_cells(array, spacing, metric, radius, time_unit, layers)
+    names = {"variable_name": named.get("variable"), "replicate_name": named.get("replicate")}
+    table = rows.table.replace(frame=replace(rows.table.frame, **names))  # type: ignore[arg-type]
+    return replace(rows, table=table), replace(given, **{k: array[n] for k, n in named.items()})
+
+
+def read_cells(
+    array: Any,
+    spacing: Any = 1.0,
+    metric: str | None = None,
+    radius: float = EARTH_RADIUS,
+    time_unit: str | None = None,
+    layers: Sequence[Any] = (),
+) -> Arrangement:
+    """The cells of an xarray, in a frame of their own."""
+    places = open_labelled(array, spacing, metric and metric != "euclidean", layers)  # type: ignore[arg-type]
+    if metric is None and are_angles(places.axes):
+        metric = "great_circle"
+    table = places.table(metric, radius, None, time_unit)
+    if places.time is not None:
+        table = table.replace(frame=replace(table.frame, time_name=str(places.time.name)))
+    return places.arrangement(table)
+
+
+def _read_plain(given: Given, values: Any, spacing: Any) -> tuple[Arrangement, Given]:
+    """Its axes are the coordinates, except those that hold variables and replicates."""
+    shape, layers = values.shape, dict[str, int]()
+    for name in GROUPS:
+        if isinstance(axis := getattr(given, name), numbers.Integral):
+            if (
+                not -len(shape) <= int(axis) < len(shape)
+                or int(axis) % len(shape) in layers.values()
+            ):
+                raise ValueError(f"{name}={axis} is not a free axis of an array of shape {shape}")
+            layers[name] = int(axis) % len(shape)
+    space = [k for k in range(len(shape)) if k not in layers.values()]
+    lattice = read_lattice([shape[k] for k in space], spacing)
+    places = Places(lattice)
+    if not isinstance(given.values, Mapping):
+        given = replace(given, values=values)
+    if layers:
+        cells = lattice.coords_of(np.arange(len(lattice)))
+        coords = np.tile(cells, (math.prod(shape[k] for k in layers.values()), 1))
+        places = Places(coords, storage=Storage(shape, (*layers.values(), *space)))
+        counters = np.indices(shape, sparse=True)
+        given = replace(
+            given, **{n: np.broadcast_to(counters[k], shape) for n, k in layers.items()}
+        )
+    return places.arrangement(places.table(None, EARTH_RADIUS, None, None)), given

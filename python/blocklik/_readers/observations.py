@@ -1,0 +1,171 @@
+"""Joins values and the other columns to their places, and leaves out the rows with gaps."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._observations.frame import Frame, Storage
+from .._observations.table import Table
+from .._support.errors import NoObservationsError, check_choice, name_rows
+from .._support.types import Bools, Floats, Ints
+from .arrangement import Arrangement
+from .categories import label_text, sorted_labels
+from .columns import gaps_in
+from .covariates import read_covariates, warn_of_lookalikes
+from .duplicates import without_duplicates
+
+Gaps = dict[str, Bools]
+GROUPS = {"variable": "variables", "replicate": "replicates"}  # a column, and its labels' field
+
+
+@dataclass(frozen=True)
+class Given:
+    """The user's columns beside the places. `values` may map variables to their columns."""
+
+    values: Any = None
+    covariates: Any = None
+    error_variance: Any = None
+    replicate: Any = None
+    variable: Any = None
+
+
+def observations(rows: Arrangement, given: Given, missing: str, duplicates: str) -> Table:
+    """The whole of some data."""
+    table = some_observations(rows, given, missing, duplicates)
+    if not len(table):
+        reason = ": every row has a gap" if len(rows.table) else ""
+        raise NoObservationsError(f"there are no observations{reason}")
+    if table.variable is not None:
+        check_all_observed(
+            table.frame, np.bincount(table.variable, minlength=len(table.frame.variables))
+        )
+    warn_of_labels(table.frame)
+    return table
+
+
+def some_observations(rows: Arrangement, given: Given, missing: str, duplicates: str) -> Table:
+    """A part of some data, which may lack any level or variable, or be empty."""
+    check_choice("missing", missing, ("raise", "drop"))
+    check_choice("duplicates", duplicates, ("keep", "drop", "mean"))
+    wide = dict(given.values) if isinstance(given.values, Mapping) else None
+    table, gaps = marked(rows, given if wide is None else replace(given, error_variance=None))
+    coding, matrix, lacking = read_covariates(given.covariates, rows)
+    table = table.replace(frame=replace(table.frame, covariates=coding), covariates=matrix)
+    if wide is None:
+        table = table.replace(values=rows.floats(given.values, "values"))
+    else:
+        table = _lengthened(table, rows, wide, given.error_variance)
+        gaps = {name: column[table.rows_as_given()] for name, column in gaps.items()}
+        lacking = lacking[table.rows_as_given()]
+    gaps |= {"values": gaps_in(table.observed), "covariates": lacking}
+    if table.error_variance is not None:
+        gaps["error_variance"] = gaps_in(table.error_variance)
+    if missing == "raise":
+        refuse_rows_with(gaps, table, "fill them in, or pass missing='drop'")
+    if (unusable := np.logical_or.reduce(list(gaps.values()))).any():
+        table = table.keeping(~unusable).replace(dropped=int(unusable.sum()))
+        table = _without_unused(table, "replicate")
+        table = table if wide is not None else _without_unused(table, "variable")
+    return without_duplicates(table, duplicates)
+
+
+def marked(rows: Arrangement, given: Given) -> tuple[Table, Gaps]:
+    """The places with their variables, replicates and known errors, and where each has gaps."""
+    table = rows.table
+    gaps = {} if table.lattice is not None else {"coords": gaps_in(table.coords)}
+    if table.time is not None:
+        gaps["time"] = gaps_in(table.time)
+    for name in GROUPS:
+        if (column := getattr(given, name)) is not None:
+            read = rows.categories(column, name, scalar=True)
+            labels = sorted_labels(map(label_text, read.used()))
+            codes = replace(read, items=list(map(label_text, read.items))).positions_in(labels)[0]
+            table = labelled_as(table, name, labels, codes)
+            gaps[name] = codes < 0
+            if len(labels) > 1:  # A lattice stands for one field.
+                table = _expanded(table)
+    if given.error_variance is not None:
+        table = table.replace(error_variance=_errors(rows, given.error_variance, "error_variance"))
+        gaps["error_variance"] = gaps_in(table.columns["error_variance"])
+    return table, gaps
+
+
+def labelled_as(table: Table, name: str, labels: tuple[str, ...], codes: Ints) -> Table:
+    """With its variables or its replicates."""
+    field: dict[str, Any] = {GROUPS[name]: labels}
+    return table.replace(frame=replace(table.frame, **field), **{name: codes})
+
+
+def refuse_rows_with(gaps: Gaps, table: Table, remedy: str) -> None:
+    for name, lacking in gaps.items():
+        if lacking.any():
+            rows = name_rows(np.unique(table.rows_as_given(lacking)))
+            raise ValueError(f"{name} is NaN, infinite or missing in {rows}; {remedy}")
+
+
+def check_all_observed(frame: Frame, counts: Any) -> None:
+    for label, count in zip(frame.variables, counts, strict=True):
+        if not count:
+            raise ValueError(f"the variable {label!r} has no observations; leave it out")
+
+
+def warn_of_labels(frame: Frame) -> None:
+    for covariate in frame.covariates:
+        warn_of_lookalikes(f"covariate {covariate.name!r}", covariate.levels or ())
+    if frame.variable_name is not None:  # Columns' names, such as "Co" and "CO", are no slips.
+        warn_of_lookalikes("variable", frame.variables)
+
+
+def _errors(rows: Arrangement, given: Any, name: str) -> Floats:
+    errors = rows.floats(given, name, scalar=True)
+    if (errors < 0).any():
+        raise ValueError(
+            f"{name} is negative in {name_rows(np.flatnonzero(errors < 0))}; give the square of "
+            "each standard error, and NaN where it is missing"
+        )
+    return errors
+
+
+def _lengthened(table: Table, rows: Arrangement, wide: dict[Any, Any], errors: Any) -> Table:
+    """A row for each value that was measured, with the variables of a site together."""
+    labels = tuple(map(label_text, wide))
+    if table.variable is not None:
+        raise ValueError("give either several columns of values, or one with variable=, not both")
+    if not labels or len(set(labels)) < len(labels):
+        raise ValueError(f"the values need one or more variables, each named once, not {labels}")
+    values = np.column_stack([rows.floats(c, f"column {name!r}") for name, c in wide.items()])
+    sites, variable = np.nonzero(~np.isnan(values))
+    table = _expanded(table)
+    storage = table.frame.storage or Storage((len(table),), (0,))
+    long = table.take(sites).replace(
+        frame=replace(table.frame, variables=labels, storage=storage),
+        values=values[sites, variable],
+        variable=variable,
+    )
+    if errors is None:
+        return long
+    errors = errors if isinstance(errors, Mapping) else dict.fromkeys(wide, errors)
+    if strangers := [name for name in errors if name not in wide]:
+        raise ValueError(f"error_variance names {strangers[0]!r}, which is not one of {labels}")
+    columns = [_errors(rows, errors.get(n, 0), f"error_variance of {n!r}") for n in wide]
+    return long.replace(error_variance=np.column_stack(columns)[sites, variable])
+
+
+def _expanded(table: Table) -> Table:
+    lattice = table.lattice
+    if lattice is None:
+        return table
+    storage = table.frame.storage
+    if storage is None and lattice.mask is None:
+        storage = Storage(lattice.shape, tuple(range(lattice.dimension)))
+    return table.replace(frame=replace(table.frame, storage=storage), places=table.coords)
+
+
+def _without_unused(table: Table, name: str) -> Table:
+    if (codes := getattr(table, name)) is None:
+        return table
+    used, codes = np.unique(codes, return_inverse=True)
+    labels = tuple(getattr(table.frame, GROUPS[name])[k] for k in used)
+    return labelled_as(table, name, labels, codes)

@@ -1,0 +1,208 @@
+"""Times as numbers: datetimes of every library and calendar, periods, durations and ISO text."""
+
+import datetime
+import re
+import warnings
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._observations.frame import SECONDS, Frame
+from .._support.errors import check_choice
+from .._support.types import Floats
+from .columns import is_missing, to_array, to_floats
+from .containers import is_arrow, is_labelled
+
+_ISO = re.compile(r"\d{4}-\d\d(-\d\d([T ]\d.*)?)?")
+_DATE_LIKE = re.compile(r"\d{1,4}([-/.])\w{1,9}\1\d{1,4}\b|.*\b[A-Za-z]{3,9}\b.*\b\d{4}\b")
+_REAL_CALENDARS = "standard", "gregorian", "proleptic_gregorian"
+_UTC = "utc", "etc/utc", "gmt", "etc/gmt", "z", "+00:00", "utc+00:00", "tzutc()"
+
+
+@dataclass(frozen=True, eq=False)
+class Times:
+    """Times in the shape in which they were given: numbers, datetime64 in UTC, or timedelta64."""
+
+    array: NDArray[Any]
+    zone: str | None = None
+    calendar: str | None = None
+    origin: str | None = None
+    zoneless_type: bool = False  # NumPy's and xarray's, which hold UTC by convention
+
+    @property
+    def dated(self) -> bool:
+        return self.array.dtype.kind == "M"
+
+    def starting(self, frame: Frame, unit: str | None) -> Frame:
+        """The frame with these times' clock."""
+        if self.array.dtype.kind in "Mm":
+            unit = check_choice("time_unit", unit or "days", SECONDS)
+        return replace(
+            frame,
+            time_unit=unit,
+            dated=self.dated,
+            time_zone=self.zone,
+            calendar=self.calendar,
+            time_origin=self.origin,
+        )
+
+    def counted(self, frame: Frame) -> Floats:
+        """By the frame's clock, which must be of their kind."""
+        check_same_clock(frame, self.starting(frame, None), self.zoneless_type)
+        if self.array.dtype.kind not in "Mm":
+            return self.array
+        if frame.time_unit not in SECONDS:
+            raise ValueError(
+                "the data's times are numbers in no known unit; give other times as numbers too"
+            )
+        elapsed = self.array - np.datetime64("1970-01-01") if self.dated else self.array
+        return np.asarray(elapsed / np.timedelta64(SECONDS[frame.time_unit], "s"))
+
+
+def read_times(value: Any, name: str = "time") -> Times:
+    if isinstance(value, Times):
+        return value
+    origin, zoneless_type = None, isinstance(value, np.ndarray | np.datetime64)
+    if is_labelled(value):
+        units, zoneless_type = str(value.attrs.get("units", "")), True
+        origin = units if " since " in units else None
+        if not isinstance(value.dtype, np.dtype):  # pandas' zoned times or periods
+            value = value.to_series()
+    value, zone = _in_utc(value)
+    array = to_array(value, name)
+    if array.dtype.kind in "OUST":
+        return _from_objects(array, name)
+    if array.dtype.kind == "m" and np.datetime_data(array.dtype)[0] in "YM":
+        raise ValueError(f"{name} counts months or years, which vary in length; give dates")
+    if array.dtype.kind in "Mm":
+        return Times(array, zone, zoneless_type=zoneless_type)
+    return Times(to_floats(array, f"{name}, unless it is datetimes,"), origin=origin)
+
+
+def holds_times(value: Any) -> bool:
+    """Whether a column or an index holds dates or durations, or text that is meant for dates."""
+    array = to_array(_in_utc(value)[0], "time")
+    if array.dtype.kind not in "OUST":
+        return array.dtype.kind in "Mm"
+    first = next((item for item in array.flat if not is_missing(item)), None)
+    if isinstance(first, str):
+        return bool(_ISO.fullmatch(first.strip()) or _DATE_LIKE.match(first.strip()))
+    return _is_time(first)
+
+
+def recounted(times: Floats, own: Frame, frame: Frame) -> Floats:
+    """Times that were read by their own clock, by that of `frame`."""
+    check_same_clock(frame, own)
+    if own.time_unit != frame.time_unit and own.time_unit in SECONDS and frame.time_unit in SECONDS:
+        return times * SECONDS[own.time_unit] / SECONDS[frame.time_unit]
+    return times
+
+
+def check_same_clock(frame: Frame, other: Frame, zoneless_type: bool = False) -> None:
+    if other.dated != frame.dated:
+        wanted = f"datetimes, counted in {frame.time_unit}" if frame.dated else "numbers"
+        raise ValueError(f"the data's times are {wanted}; give other times in the same way")
+    if other.calendar != frame.calendar:
+        ours, theirs = frame.calendar or "standard", other.calendar or "standard"
+        raise ValueError(
+            f"the data's calendar is {ours!r}, but these times' is {theirs!r}; "
+            f"convert them, as by xarray's .convert_calendar({ours!r})"
+        )
+    if frame.time_origin and other.time_origin not in (None, frame.time_origin):
+        raise ValueError(
+            f"the data's times are {frame.time_origin}, but these are {other.time_origin}; "
+            "open both with decode_times=True"
+        )
+    if other.time_zone is None and _is_local(frame.time_zone):
+        problem = f"the data's times are in the zone {frame.time_zone}, but these have no zone"
+        remedy = f"say which is meant, as by .tz_localize({frame.time_zone!r})"
+        if not zoneless_type:
+            raise ValueError(f"{problem}; {remedy}")
+        warnings.warn(f"{problem}, so they are taken as UTC; {remedy}", stacklevel=2)
+    if frame.time_zone is None and _is_local(other.time_zone):
+        raise ValueError(
+            f"these times are in the zone {other.time_zone}, but the data's have no zone; give "
+            "the data's one with .tz_localize(zone), or drop this one with .tz_localize(None)"
+        )
+
+
+def _is_local(zone: str | None) -> bool:
+    return bool(zone) and str(zone).lower() not in _UTC
+
+
+def _in_utc(value: Any) -> tuple[Any, str | None]:
+    """A column that NumPy converts without a Python object for each row, and its zone."""
+    dtype = value.type if is_arrow(value) else getattr(value, "dtype", None)
+    if str(dtype).startswith("period"):
+        return getattr(value, "array", value).to_timestamp(), None
+    kind: Any = getattr(dtype, "pyarrow_dtype", dtype)
+    zone = getattr(kind, "tz", None) or getattr(kind, "time_zone", None)
+    if zone is not None and type(dtype).__module__.startswith("pandas"):
+        value = value.to_numpy(dtype=f"M8[{kind.unit}]", na_value=np.datetime64("NaT"))
+    return value, None if zone is None else str(zone)
+
+
+def _is_time(item: Any) -> bool:
+    kinds = datetime.date | datetime.timedelta | np.datetime64 | np.timedelta64
+    return isinstance(item, kinds) or hasattr(item, "calendar") or hasattr(item, "start_time")
+
+
+def _from_objects(array: NDArray[Any], name: str) -> Times:
+    items = (array.astype(str) if array.dtype.kind == "S" else array).ravel().tolist()
+    if not any(_is_time(x) or (isinstance(x, str) and holds_times(x)) for x in items):
+        return Times(to_floats(array, f"{name}, unless it is datetimes,"))
+    read: dict[Any, Times] = {}
+    moments: list[Any] = []
+    for row, item in enumerate(items):
+        if is_missing(item) or (isinstance(item, str) and not item.strip()):
+            moments.append(None)
+            continue
+        key = item, getattr(item, "fold", 0)  # Equality ignores which of a repeated hour it is.
+        if key not in read:
+            read[key] = _moment(item, f"{name} has {item!r} in row {row}")
+        moments.append(read[key].array[()])
+    kinds = {(t.array.dtype.kind, t.zone is None, t.calendar) for t in read.values()}
+    if len(kinds) > 1:
+        raise ValueError(
+            f"{name} mixes times with and without a zone, or of several calendars or kinds; "
+            "convert it to one kind"
+        )
+    first = next(iter(read.values()))
+    zone = next((t.zone for t in read.values() if _is_local(t.zone)), first.zone)
+    return replace(
+        first, array=np.array(moments, first.array.dtype).reshape(array.shape), zone=zone
+    )
+
+
+def _moment(item: Any, where: str) -> Times:
+    if isinstance(item, str):
+        item = _parsed(item.strip(), where)
+    if not _is_time(item):
+        raise TypeError(f"{where}, among datetimes; convert it to one kind")
+    item = getattr(item, "start_time", item)
+    if isinstance(item, datetime.timedelta | np.timedelta64):
+        return Times(np.array(item, "m8[us]"))
+    if hasattr(item, "calendar"):
+        epoch = item.replace(year=1970, month=1, day=1, hour=0, minute=0, second=0, microsecond=0)
+        calendar = None if item.calendar in _REAL_CALENDARS else item.calendar
+        moment = np.datetime64(0, "us") + np.timedelta64(item - epoch, "us")
+        return Times(np.array(moment), calendar=calendar, zoneless_type=True)
+    if zone := getattr(item, "tzinfo", None):
+        return Times(
+            np.array(item.astimezone(datetime.UTC).replace(tzinfo=None), "M8[us]"), str(zone)
+        )
+    return Times(np.array(item, "M8[us]"), zoneless_type=isinstance(item, np.datetime64))
+
+
+def _parsed(text: str, where: str) -> datetime.datetime:
+    try:
+        if _ISO.fullmatch(text):
+            return datetime.datetime.fromisoformat(text + "-01" * (len(text) == 7))
+    except ValueError:
+        pass
+    raise TypeError(
+        f"{where}, which is not an ISO 8601 date such as '2024-07-31 12:00'; "
+        "convert it first, as by pandas.to_datetime(column, format=...)"
+    )
