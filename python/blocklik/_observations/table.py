@@ -34,6 +34,10 @@ class Table:
     def __len__(self) -> int:
         return len(self.places)
 
+    def __sizeof__(self) -> int:
+        """Dask places and spills a partition by it."""
+        return sum(getattr(part, "nbytes", 0) for part in (self.places, *self.columns.values()))
+
     @property
     def lattice(self) -> Lattice | None:
         return self.places if isinstance(self.places, Lattice) else None
@@ -95,8 +99,10 @@ class Table:
         return self._numbers(rows) if self.given_rows is None else self.given_rows[rows]
 
     def points(self) -> _core.Points:
-        """The places and times as the core wants them."""
-        return _core.Points(self.coords, self.time, self.frame.metric, self.frame.radius)
+        """The places, times and marks as the core wants them."""
+        points = _core.Points(self.coords, self.time, self.frame.metric, self.frame.radius)
+        marks = self.variable, self.replicate, self.error_variance
+        return points if all(mark is None for mark in marks) else points.marked(*marks)
 
     def shaped(self, values: Floats) -> Floats:
         """Arranges a last axis of one value for each row as the places are arranged."""

@@ -1,6 +1,5 @@
 """Polygons as targets, with points and weights that average a field over each."""
 
-import importlib
 import math
 from dataclasses import dataclass, replace
 from typing import Any
@@ -9,6 +8,7 @@ import numpy as np
 
 from .._observations.frame import Axis, Frame
 from .._support.errors import name_rows
+from .._support.optional import optional
 from .._support.types import Floats
 from .axes import SLOTS
 from .containers import Columns, index_of, is_geo, is_named
@@ -103,8 +103,7 @@ def open_areas(geo: Any) -> tuple[Places, Areas]:
 
 
 def _shapely() -> Any:
-    """It is there wherever GeoPandas is."""
-    return importlib.import_module("shapely")
+    return optional("shapely", "reading polygons")
 
 
 def _edges(polygons: Any) -> tuple[Floats, Floats, Any]:

@@ -10,6 +10,7 @@ import numpy as np
 
 from .._observations.frame import EARTH_RADIUS
 from .._support.errors import warn
+from .._support.optional import optional
 from .._support.types import Floats
 from .axes import unit_of
 
@@ -132,8 +133,7 @@ def _angles(crs: Any) -> tuple[float, float]:
 
 
 def _pyproj() -> Any:
-    """It is there wherever GeoPandas or rioxarray made the input."""
-    return importlib.import_module("pyproj")
+    return optional("pyproj", "reading a CRS")
 
 
 @functools.lru_cache(maxsize=32)

@@ -43,8 +43,15 @@ class Targets:
         return self.given.shaped(values, name)
 
     def flatten(self, observed: Any, name: str) -> Floats:
-        """The inverse of `shaped`, for values in any form that matches the targets."""
-        values = self.given.floats(observed, name)
+        """The inverse of `shaped`, for a user's values in any form that matches the targets."""
+        return self._of_rows(self.given.floats(observed, name))
+
+    def unshaped(self, result: Any) -> Floats:
+        """The inverse of `shaped` for what it gave, whose layout is never in doubt."""
+        given = self.given if self.given.template else Arrangement(self.given.table)
+        return self._of_rows(given.floats(result, "the prediction"))
+
+    def _of_rows(self, values: Floats) -> Floats:
         return values if self.predictable is None else values[self.predictable]
 
 

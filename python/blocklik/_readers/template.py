@@ -1,12 +1,12 @@
 """An xarray without its values: what other arrays are aligned to, and results are dressed in."""
 
-import importlib
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .._support.optional import optional
 from .._support.types import Floats
 from .axes import SLOTS, declared_role, named_role
 from .crs import grid_mapping_of
@@ -41,7 +41,7 @@ class Template:
         extra = [f"draw_{k}" for k in range(leading)] if leading > 1 else ["draw"] * leading
         while set(extra) & {*self.sizes, *self.coords.coords}:
             extra = [f"new_{dim}" for dim in extra]
-        xarray = importlib.import_module("xarray")
+        xarray = optional("xarray", "a labelled result")
         result = xarray.DataArray(
             values, self.coords.coords, [*extra, *self.sizes], name, self.attrs
         )
