@@ -37,7 +37,7 @@ def is_named(value: Any) -> bool:
 
 def index_of(value: Any) -> Any:
     """The index of a pandas frame or series, else None."""
-    return value.index if hasattr(type(value), "reindex") and not is_labelled(value) else None
+    return value.index if hasattr(type(value), "iloc") else None
 
 
 class Columns:
