@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -22,6 +22,7 @@ HEIGHT = np.random.default_rng(0).random(64)
 VALUES = bl.simulate(XY, MODEL, seed=1) + 2 * HEIGHT
 PLAIN = bl.Data(XY, VALUES, covariates={"h": HEIGHT})
 
+UNSHRUNK = settings(phases=[Phase.generate])  # Shrinking permutations takes minutes.
 FRAMES = {
     "pandas": pd.DataFrame,
     "pandas with arrow types": lambda c: pa.table(c).to_pandas(types_mapper=pd.ArrowDtype),
@@ -108,20 +109,20 @@ def expected():
     return bl.krige(PLAIN, MODEL, XY, covariates={"h": HEIGHT}).mean
 
 
-@settings(max_examples=60)
+@settings(UNSHRUNK, max_examples=60)
 @given(data=data_sets())
 def test_every_container_holds_the_same_observations(data):
     assert_array_equal(sorted_rows(data), sorted_rows(PLAIN))
 
 
-@settings(max_examples=12)
+@settings(UNSHRUNK, max_examples=12)
 @given(data=data_sets())
 def test_every_container_gives_the_same_fit(data):
     found, right = (bl.fit(d, bl.Exponential(nugget=0.1)).params for d in (data, PLAIN))
     assert found == pytest.approx(right, rel=1e-6)
 
 
-@settings(max_examples=60)
+@settings(UNSHRUNK, max_examples=60)
 @given(data=data_sets(), lay=rasters(), other=rasters())
 def test_every_container_gives_the_same_map(expected, data, lay, other):
     found = bl.krige(data, MODEL, lay(VALUES), covariates={"h": other(HEIGHT)})
@@ -130,13 +131,14 @@ def test_every_container_gives_the_same_map(expected, data, lay, other):
     assert found.score(lay(expected).values).rmse < 1e-9
 
 
-@settings(max_examples=40)
+@settings(UNSHRUNK, max_examples=40)
 @given(data=data_sets(), targets=frames())
 def test_every_frame_of_targets_gives_the_same_predictions(expected, data, targets):
     frame, rows = targets
     assert_allclose(bl.krige(data, MODEL, frame).mean, expected[rows])
 
 
+@settings(UNSHRUNK)
 @given(data=data_sets(), lay=rasters())
 def test_labelled_arrays_are_looked_up_at_the_data(expected, data, lay):
     assert bl.krige(data, MODEL, data).score(lay(expected)).rmse < 1e-9
@@ -145,6 +147,7 @@ def test_labelled_arrays_are_looked_up_at_the_data(expected, data, lay):
     assert found == pytest.approx(bl.log_likelihood(PLAIN, MODEL, bl.Blocks(blocks)))
 
 
+@settings(UNSHRUNK)
 @given(order=st.permutations(["time", "depth", "y", "x"]), other=st.permutations(range(4)))
 def test_a_cube_in_any_order(order, other):
     axes = {"x": [0.0, 1, 3], "y": [9.0, 7, 5], "depth": [1.0, 2, 4], "time": [0.0, 2, 3]}

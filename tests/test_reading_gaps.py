@@ -43,7 +43,7 @@ def check_gap_filling(source, write, read):
         assert_allclose(back.squeeze(), right, atol=1e-4)
         assert (back.rio.crs, back.rio.transform()) == (source.rio.crs, source.rio.transform())
         assert not {"units", "valid_range"} & set(back.attrs)
-    assert found.score(TRUTH).rmse < 0.5
+    assert abs(found.mean - TRUTH).max() < 2
 
 
 @pytest.mark.parametrize("options", [{}, {"masked": True}, {"mask_and_scale": True}])
@@ -134,7 +134,7 @@ def test_a_missing_label_is_a_gap_even_beside_one_level(column):
 
 
 def test_a_cell_without_its_covariate_is_nan():
-    height = TRUTH.x - 5e5 + 0 * TRUTH
+    height = 0 * TRUTH + TRUTH.x - 5e5
     data = bl.Data.from_grid(TRUTH, covariates={"h": height})
     model = MODEL.replace(nugget=0.1)
     whole = bl.krige(data, model, TRUTH, covariates={"h": height})

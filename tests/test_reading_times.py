@@ -106,7 +106,7 @@ def test_zones_must_be_known_on_both_sides_or_neither():
     with pytest.raises(ValueError, match="the data's have no zone"):
         at(naive, SYDNEY[1])
     with pytest.warns(UserWarning, match="taken as UTC"):
-        assert at(zoned, SYDNEY.values[1]) == pytest.approx(1)
+        assert at(zoned, SYDNEY[1].to_datetime64()) == pytest.approx(1)
 
 
 def test_durations_count_in_the_data_s_unit():

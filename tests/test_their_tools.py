@@ -77,12 +77,13 @@ def test_a_frame_of_targets_is_read_by_name(library, tmp_path):
         fit.predict(library.DataFrame(columns)[["x", "z"]])
 
 
-def test_a_frame_with_latitude_first_is_refused(library):
+def test_a_frame_with_latitude_first_is_refused_as_data_but_read_as_targets(library):
     frame = library.DataFrame({"Lat": COLUMNS["y"], "Lon": COLUMNS["x"]})
     with pytest.raises(ValueError, match="swapped"):
         bl.Data(frame, DATA.values, metric="chordal")
-    with pytest.raises(ValueError, match="swapped"):
-        bl.krige(bl.Data(frame[["Lon", "Lat"]], DATA.values, metric="chordal"), cases.TRUTH, frame)
+    data = bl.Data(frame[["Lon", "Lat"]], DATA.values, metric="chordal")
+    by_name, in_order = (bl.krige(data, cases.TRUTH, c).mean for c in (frame, data.coords))
+    np.testing.assert_array_equal(by_name, in_order)
 
 
 def test_held_out_data_may_lack_levels():
@@ -125,6 +126,7 @@ def test_a_missing_column_lists_the_others(library):
         read(library.DataFrame(COLUMNS), value="Z")
 
 
+@pytest.mark.filterwarnings("ignore:.*taken as UTC")
 def test_datetimes(library):
     start = datetime.datetime(2020, 3, 1, tzinfo=datetime.timezone(datetime.timedelta(hours=2)))
     frame = library.DataFrame(

@@ -61,7 +61,9 @@ class Template:
                 array = array.isel({dim: found})
             elif array.sizes[dim] != self.sizes.get(dim):
                 return None
-        if not all(self._agrees(name, array[name]) for name in array.coords):
+        placing = [name for name in array.coords if _is_placing(array[name])]
+        shared = [name for name in placing if name in self.coords]
+        if (placing and not shared) or not all(self._agrees(array[name]) for name in shared):
             return None
         return np.asarray(array.variable.set_dims(self.sizes).values)
 
@@ -72,20 +74,19 @@ class Template:
             named_role(dim) or (dim in self.coords and declared_role(self.coords[dim].attrs))
         )
 
-    def _agrees(self, name: Any, theirs: Any) -> bool:
+    def _agrees(self, theirs: Any) -> bool:
         """Whether places that are not an index, such as those of stations, are the same."""
-        if name not in self.coords or name in self.sizes or not theirs.ndim:
-            return True
-        ours = self.coords[name]
-        if (
-            declared_role(ours.attrs) or named_role(name)
-        ) not in SLOTS or ours.dtype.kind not in "iuf":
+        ours = self.coords[theirs.name]
+        if theirs.name in self.sizes:
             return True
         if set(ours.dims) != set(theirs.dims):
             return False
-        return bool(
-            np.allclose(ours, theirs.transpose(*ours.dims), rtol=2e-7, atol=0, equal_nan=True)
-        )
+        return np.allclose(ours, theirs.transpose(*ours.dims), rtol=2e-7, atol=0, equal_nan=True)
+
+
+def _is_placing(coordinate: Any) -> bool:
+    role = declared_role(coordinate.attrs) or named_role(coordinate.name)
+    return bool(SLOTS.get(role, 2) < 2 and coordinate.ndim and coordinate.dtype.kind in "iuf")
 
 
 def _label_positions(index: Any, wanted: Any) -> Any:
