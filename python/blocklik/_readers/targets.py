@@ -74,8 +74,12 @@ def read_targets(
     variable: Any = None,
     replicate: Any = None,
     with_covariates: bool = True,
+    part: bool = False,
 ) -> Targets:
-    """Any container of places. What the arguments leave out is looked for in the container."""
+    """Any container of places. What the arguments leave out is looked for in the container.
+
+    A `part` of a larger map may have no cell that can be predicted.
+    """
     frame, labels = data.frame, {"variable": variable, "replicate": replicate}
     own = coords._table if isinstance(coords, Sites | Data) else coords
     own, areas = own if isinstance(own, Table) else None, None
@@ -113,7 +117,7 @@ def read_targets(
     lacking = np.logical_or.reduce(list(gaps.values()), initial=False)
     if not lacking.any():
         return Targets(table, rows, areas=areas)
-    if not rows.is_map or lacking.all():
+    if not rows.is_map or (lacking.all() and not part):
         refuse_rows_with(gaps, table, "fill them in, or remove those targets")
     return Targets(table.keeping(~lacking).replace(given_rows=None), rows, ~lacking)
 
