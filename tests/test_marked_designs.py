@@ -54,7 +54,7 @@ def test_replicates_add_their_own_objectives(method, model):
     own = [bl.Objective(part, model, method).value_and_gradient() for part in parts]
     value, gradient = bl.Objective(together(parts), model, method).value_and_gradient()
     assert value == pytest.approx(sum(value for value, _ in own), rel=1e-11)
-    assert gradient == pytest.approx(sum(gradient for _, gradient in own), rel=1e-8)
+    assert gradient == pytest.approx({k: sum(g[k] for _, g in own) for k in gradient}, rel=1e-8)
 
 
 @pytest.mark.parametrize("method", [bl.BiConditional(), bl.Vecchia(), bl.Exact()], ids=repr)
@@ -64,7 +64,7 @@ def test_hundreds_of_small_replicates_recover_the_model(method):
     fields = bl.simulate(places, truth, size=300, seed=1)
     fit = bl.fit(together([bl.Data(places, field) for field in fields]), bl.Exponential(), method)
     for name, value in truth.params.items():
-        assert abs(fit.params[name] - value) < 3 * fit.standard_errors[name] < value
+        assert abs(fit.params[name] - value) < 3 * fit.standard_errors()[name] < value
 
 
 def test_the_exact_information_of_replicates_is_the_sum_of_theirs():

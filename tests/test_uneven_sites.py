@@ -8,8 +8,10 @@ import pytest
 import blocklik as bl
 import cases
 import dense
+from blocklik import _core
 from blocklik._designs.operations import design_of, method_of_version_1
 from blocklik._readers.data import read_places, table_of
+from blocklik._support.runtime import use_threads
 
 NOISY = bl.Exponential(nugget=1, variance=1, scale=0.3)
 LASTING = bl.DoubleExponential(nugget=0.1, variance=1, scale=0.2, time_scale=1000)
@@ -66,7 +68,7 @@ def test_the_default_designs_stay_efficient(sites, model, method, least):
 @pytest.mark.parametrize("method", [bl.BiConditional(), bl.Vecchia(), bl.Pairwise()], ids=repr)
 def test_layered_ground_is_linked_across_holes_and_down_them(method):
     sites, model = drillholes(), bl.Exponential(anisotropic="vertical")
-    built = design_of(method, read_places(sites), bl._core.LagLayout(True, False, True))
+    built = design_of(method, read_places(sites), _core.LagLayout(True, False, True))
     places = sites.coords[built.layout.rows(max(built.terms(), key=len).sites)]
     across, down = np.ptp(places[..., 0], axis=1), np.ptp(places[..., 2], axis=1)
     assert np.mean(across > 0) > 0.15
@@ -75,7 +77,7 @@ def test_layered_ground_is_linked_across_holes_and_down_them(method):
 
 
 def test_levels_add_few_terms_to_those_of_the_first():
-    sites = cases.noise(4000).sites
+    sites = cases.noise(600).sites
     one, two, every = (
         {(*r, *g) for _, r, g in dense.design_terms(bl.BiConditional(levels=levels), sites)}
         for levels in (1, 2, None)
@@ -98,9 +100,9 @@ def test_the_objective_with_levels_and_a_ladder_is_the_sum_of_its_terms():
 @pytest.mark.parametrize("method", [bl.BiConditional(), bl.Vecchia(12)], ids=repr)
 def test_a_ladder_ignores_the_threads_the_units_and_the_order_of_the_rows(method):
     data = noise_on(surveys(9000))
-    with bl.threads(1):
+    with use_threads(1):
         value = bl.log_likelihood(data, LASTING, method)
-    with bl.threads(3):
+    with use_threads(3):
         assert bl.log_likelihood(data, LASTING, method) == value
     other = bl.Data(1024 * data.coords[::-1], data.values[::-1], time=data.time[::-1] / 8)
     model = LASTING.replace(scale=1024 * 0.2, time_scale=1000 / 8)

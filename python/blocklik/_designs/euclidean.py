@@ -25,7 +25,7 @@ from .base import Method, Traits
 from .block_lattice import BlockLattice, Membership, central_longitude, flattened
 from .pairwise import DEFAULT_NEIGHBORS, FEWER_PAIRS, PairDesign, pair_warnings, touching
 from .reach import Reach
-from .replicates import joined_links
+from .replicates import joined_links, left_out_warnings
 
 _CHUNK = 2**20
 
@@ -108,14 +108,15 @@ class EuclideanLikelihood(Method):
         if len(layout.replicates) == 1:
             links = self._links(layout, lags)
             design: PairDesign = EuclideanDesign(layout, links, self._blocks(layout), lags)
-        else:
-            reach.require_memory(layout.replicate_points, 40, FEWER_PAIRS)
-            links = joined_links(layout, lambda part: self._held_links(part, lags))
-            design = PairDesign(layout, links, "marginal", lags)
-            design.notes.append(
-                "Each replicate has its own blocks, and the standard errors are not the blocks'."
-            )
-        design.warnings += pair_warnings(layout, links, reach)
+            design.warnings += pair_warnings(layout, links, reach)
+            return design
+        reach.require_memory(layout.replicate_points, 40, FEWER_PAIRS)
+        links = joined_links(layout, lambda part: self._held_links(part, lags))
+        design = PairDesign(layout, links, "marginal", lags)
+        design.warnings += left_out_warnings(layout, 2)
+        design.notes.append(
+            "Each replicate has its own blocks, and the standard errors are not the blocks'."
+        )
         return design
 
     @property

@@ -75,8 +75,9 @@ class Pairwise(Method):
     def _design(self, table: Table, lags: _core.LagLayout) -> PairDesign:
         layout = Layout(table)
         links = self._links(layout, lags)
+        warnings = pair_warnings(layout, links, self._reach(layout))  # The design empties `links`.
         design = PairDesign(layout, links, self.kind, lags)
-        design.warnings += pair_warnings(layout, links, self._reach(layout))
+        design.warnings += warnings
         return design
 
     @property
