@@ -94,19 +94,34 @@ def test_unclear_times_are_refused(time, message):
         series(time)
 
 
-def test_zones_must_be_known_on_both_sides_or_neither():
+def test_zones_on_one_side_only():
     zoned, naive = series(SYDNEY), series(DATES)
     assert at(zoned, SYDNEY[1].tz_convert("America/Lima")) == pytest.approx(1)
     assert at(series(SYDNEY.tz_convert("UTC")), "2020-01-02") == pytest.approx(1)
-    for time in DATES[1], "2020-01-02", DATES.date[1], DATES[1:2]:
-        with pytest.raises(ValueError, match=r"tz_localize\('Australia/Sydney'\)"):
-            at(zoned, time)
     with pytest.raises(ValueError, match="no zone"):
         bl.krige(zoned, MODEL, naive)
     with pytest.raises(ValueError, match="the data's have no zone"):
         at(naive, SYDNEY[1])
     with pytest.warns(UserWarning, match="taken as UTC"):
         assert at(zoned, SYDNEY[1].to_datetime64()) == pytest.approx(1)
+
+
+@pytest.mark.parametrize(
+    "zone", ["Australia/Sydney", datetime.timezone(datetime.timedelta(hours=-3.5))]
+)
+def test_a_time_without_a_zone_is_on_the_data_s_clocks(zone):
+    seasons = pd.to_datetime(["2020-01-01", "2020-07-01", "2020-07-02"])
+    data = series(seasons.tz_localize(zone))
+    for times in seasons, seasons.date, seasons.strftime("%F"), pl.Series(seasons):
+        assert_allclose(bl.krige(data, MODEL, [0, 0, 0], time=times).mean, [0, 1, 2], atol=1e-9)
+
+
+def test_a_clock_time_that_is_not_one_moment_is_refused():
+    for time in "2020-04-05 02:30", "2020-10-04 02:30":
+        with pytest.raises(ValueError, match="skip or repeat"):
+            at(series(SYDNEY), time)
+    with pytest.raises(ValueError, match="several zones"):
+        at(series(FORMS["text with offsets"]), "2020-01-02")
 
 
 def test_durations_count_in_the_data_s_unit():

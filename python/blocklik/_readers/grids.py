@@ -12,7 +12,7 @@ from .._observations.lattice import Lattice
 from .._observations.table import Table
 from .._support.errors import check_count
 from .._support.types import Floats
-from .axes import SLOTS, declared_role, is_usual, named_role
+from .axes import SLOTS, are_angles, declared_role, is_usual, named_role
 from .columns import to_floats
 from .containers import Columns
 from .crs import grid_mapping_of
@@ -56,7 +56,8 @@ def open_labelled(
     if not 1 <= len(space) <= 3:
         raise ValueError(f"the array needs 1 to 3 axes and at most one time, not {array.dims}")
     steps = read_lattice([1] * len(space), spacing).spacing
-    return _opened(coordinates, space, time, steps, layers)
+    sphere = are_angles(space) if sphere is None else sphere
+    return _opened(coordinates, space, time, steps, layers, sphere)
 
 
 def open_labelled_like(data: Table, array: Any, layers: Sequence[Any]) -> Places:
@@ -72,7 +73,7 @@ def open_labelled_like(data: Table, array: Any, layers: Sequence[Any]) -> Places
     if bare and not steps and (frame.crs or frame.metric != "euclidean"):
         raise ValueError(f"the array has no coordinates along {bare[0]!r}; assign them first")
     steps = steps if len(steps) == len(space) else (1.0,) * len(space)
-    return _opened(coordinates, space, time, steps, layers)
+    return _opened(coordinates, space, time, steps, layers, frame.metric != "euclidean")
 
 
 def _opened(
@@ -81,6 +82,7 @@ def _opened(
     time: Axis | None,
     steps: tuple[float, ...],
     layers: Sequence[Any],
+    sphere: bool,
 ) -> Places:
     array, used = coordinates.array, space + [time] * (time is not None)
     running = _running_order(coordinates, space, time, layers)
@@ -100,7 +102,8 @@ def _opened(
     ]
     own = [coordinates[axis] for axis in space]
     coords: Floats | Lattice | None = None
-    if time is None and math.prod(line.size for line in lines) == math.prod(sizes.values()):
+    one_layer = math.prod(line.size for line in lines) == math.prod(sizes.values())
+    if time is None and one_layer and not sphere:
         coords = _regular(lines, own)
     if coords is None:
         columns = [spread(line, c.dims, sizes) for line, c in zip(lines, own, strict=True)]

@@ -57,7 +57,7 @@ class Places:
             table = _in_degrees(table, system)
         if metric != "euclidean":
             _check_sphere(table)
-            table = table.replace(places=table.coords)
+            table = table.replace(places=table.coords)  # The sphere has no lattices.
         check_coords(table)
         time = self.time if time is None else time
         if time is None:

@@ -14,11 +14,11 @@ from .._support.errors import check_choice
 from .._support.types import Floats
 from .columns import is_missing, to_array, to_floats
 from .containers import is_arrow, is_labelled
+from .zones import SEVERAL, from_wall_clock, is_local
 
 _ISO = re.compile(r"\d{4}-\d\d(-\d\d([T ]\d.*)?)?")
 _DATE_LIKE = re.compile(r"\d{1,4}([-/.])\w{1,9}\1\d{1,4}\b|.*\b[A-Za-z]{3,9}\b.*\b\d{4}\b")
 _REAL_CALENDARS = "standard", "gregorian", "proleptic_gregorian"
-_UTC = "utc", "etc/utc", "gmt", "etc/gmt", "z", "+00:00", "utc+00:00", "tzutc()"
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +50,9 @@ class Times:
 
     def counted(self, frame: Frame) -> Floats:
         """By the frame's clock, which must be of their kind."""
-        check_same_clock(frame, self.starting(frame, None), self.zoneless_type)
+        if self.dated and not self.calendar and self.zone is None and is_local(frame.time_zone):
+            return self._in_zone(str(frame.time_zone)).counted(frame)
+        check_same_clock(frame, self.starting(frame, None))
         if self.array.dtype.kind not in "Mm":
             return self.array
         if frame.time_unit not in SECONDS:
@@ -59,6 +61,17 @@ class Times:
             )
         elapsed = self.array - np.datetime64("1970-01-01") if self.dated else self.array
         return np.asarray(elapsed / np.timedelta64(SECONDS[frame.time_unit], "s"))
+
+    def _in_zone(self, zone: str) -> "Times":
+        """Beside zoned data, a time without a zone is on their clocks, as it is in pandas."""
+        if not self.zoneless_type:
+            return Times(from_wall_clock(self.array, zone), zone)
+        warnings.warn(
+            f"the data's times are in {zone}, but NumPy's and xarray's have no zone, so they are "
+            "taken as UTC; to be sure, give them as a pandas index with .tz_localize(zone)",
+            stacklevel=2,
+        )
+        return Times(self.array, "UTC")
 
 
 def read_times(value: Any, name: str = "time") -> Times:
@@ -69,7 +82,7 @@ def read_times(value: Any, name: str = "time") -> Times:
         units, zoneless_type = str(value.attrs.get("units", "")), True
         origin = units if " since " in units else None
         if not isinstance(value.dtype, np.dtype):  # pandas' zoned times or periods
-            value = value.to_series()
+            value = value.data
     value, zone = _in_utc(value)
     array = to_array(value, name)
     if array.dtype.kind in "OUST":
@@ -100,7 +113,7 @@ def recounted(times: Floats, own: Frame, frame: Frame) -> Floats:
     return times
 
 
-def check_same_clock(frame: Frame, other: Frame, zoneless_type: bool = False) -> None:
+def check_same_clock(frame: Frame, other: Frame) -> None:
     if other.dated != frame.dated:
         wanted = f"datetimes, counted in {frame.time_unit}" if frame.dated else "numbers"
         raise ValueError(f"the data's times are {wanted}; give other times in the same way")
@@ -115,21 +128,16 @@ def check_same_clock(frame: Frame, other: Frame, zoneless_type: bool = False) ->
             f"the data's times are {frame.time_origin}, but these are {other.time_origin}; "
             "open both with decode_times=True"
         )
-    if other.time_zone is None and _is_local(frame.time_zone):
-        problem = f"the data's times are in the zone {frame.time_zone}, but these have no zone"
-        remedy = f"say which is meant, as by .tz_localize({frame.time_zone!r})"
-        if not zoneless_type:
-            raise ValueError(f"{problem}; {remedy}")
-        warnings.warn(f"{problem}, so they are taken as UTC; {remedy}", stacklevel=2)
-    if frame.time_zone is None and _is_local(other.time_zone):
+    if other.time_zone is None and is_local(frame.time_zone):
+        raise ValueError(
+            f"the data's times are in {frame.time_zone}, but these were read with no zone; "
+            "give them one first, as by .tz_localize(zone)"
+        )
+    if frame.time_zone is None and is_local(other.time_zone):
         raise ValueError(
             f"these times are in the zone {other.time_zone}, but the data's have no zone; give "
             "the data's one with .tz_localize(zone), or drop this one with .tz_localize(None)"
         )
-
-
-def _is_local(zone: str | None) -> bool:
-    return bool(zone) and str(zone).lower() not in _UTC
 
 
 def _in_utc(value: Any) -> tuple[Any, str | None]:
@@ -170,7 +178,7 @@ def _from_objects(array: NDArray[Any], name: str) -> Times:
             "convert it to one kind"
         )
     first = next(iter(read.values()))
-    zone = next((t.zone for t in read.values() if _is_local(t.zone)), first.zone)
+    zone = first.zone if len({t.zone for t in read.values()}) == 1 else SEVERAL
     return replace(
         first, array=np.array(moments, first.array.dtype).reshape(array.shape), zone=zone
     )
