@@ -41,6 +41,18 @@ def remote(frame, tmp_path_factory):
     return bl.Data.from_frame(dd.read_parquet(folder), **READING)
 
 
+def both(frame, client, model=MODEL, method=PAIRS, options=None, **reading):
+    """The fits of a frame here and on the cluster."""
+    reading, options = {"value": "z", "x": "x", "y": "y"} | reading, options or {}
+    local, spread = (
+        bl.Data.from_frame(rows, **reading)
+        for rows in (frame, dd.from_pandas(frame, npartitions=4))
+    )
+    return bl.fit(local, model, method, **options), bl.fit(
+        spread, model, method, client=client, **options
+    )
+
+
 @pytest.mark.parametrize(
     "method",
     [
@@ -63,9 +75,7 @@ def test_with_a_cutoff_the_cluster_gives_the_local_fit(method, client, frame, re
     assert spread.standard_errors() == pytest.approx(expected, rel=0.03)
 
 
-@pytest.mark.parametrize(
-    "method", [bl.BiConditional(), bl.Pairwise(), bl.Blocks(400), bl.BlockPairs(900)], ids=repr
-)
+@pytest.mark.parametrize("method", [bl.Pairwise(), bl.Blocks(400), bl.BlockPairs(900)], ids=repr)
 def test_designs_within_tiles_agree_with_the_local_fit(method, client, frame, remote):
     local = bl.fit(bl.Data.from_frame(frame, **READING), MODEL, method)
     spread = bl.fit(remote, MODEL, method, client=client)
@@ -73,6 +83,14 @@ def test_designs_within_tiles_agree_with_the_local_fit(method, client, frame, re
     for name, value in local.params.items():
         assert abs(spread.params[name] - value) < errors[name]
     assert errors["scale"] == pytest.approx(local.standard_errors()["scale"], rel=0.4)
+
+
+@pytest.mark.parametrize("method", [bl.BiConditional(seed=3), bl.Vecchia(10)], ids=repr)
+def test_data_that_make_one_tile_give_the_local_analysis(method, client, frame):
+    local, spread = both(frame[:2000], client, MODEL, method, **READING)
+    assert spread.params == pytest.approx(local.params, rel=1e-6)
+    assert spread.standard_errors() == pytest.approx(local.standard_errors(), rel=1e-5)
+    assert spread.check().statistic == pytest.approx(local.check().statistic, rel=1e-3, abs=1e-6)
 
 
 def test_space_time_data_on_the_sphere(client):

@@ -1,48 +1,119 @@
 """What can be asked of fitted data that stay on a cluster."""
 
-from collections.abc import Callable
-from typing import Any, NoReturn
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, Self
 
+from .._covariance.process import Process
 from .._designs.base import Method
-from .._estimation.estimate import Estimate
+from .._designs.bi_conditional import BiConditional
+from .._designs.operations import traits_of
+from .._estimation.estimate import Estimate, estimate
 from .._inference.analysis import LocalAnalysis
+from .._inference.check import REFERENCE, Check
 from .._inference.godambe import Options
 from .._inference.result import Information
 from .._observations.table import Table
-from .._prediction.predictor import Predictor
+from .._readers.warnings import Suspects
+from .._support.progress import ProgressOption
+from .inference import tiled_check, tiled_information
 from .problem import ClusterProblem
+from .source import Source
+from .tiling import Tiling, check_tileable
 
 
 class ClusterAnalysis:
-    """It answers as `LocalAnalysis` does."""
+    """It answers as `LocalAnalysis` does. Data that make one tile get just that, on a worker."""
 
-    def __init__(self, problem: ClusterProblem, method: Method, table: Table | None) -> None:
-        """`table` holds the data, if they came from this process."""
-        self.problem, self.process, self.method = problem, problem.process, method
-        self.frame, self._table = problem.sample.frame, table
+    def __init__(self, source: Source, process: Process, method: Method) -> None:
+        self.source, self.process, self.method = source, process, method
+        self.frame = source.sketch.frame
+        self._predictor: Any = None
+
+    @classmethod
+    def of(
+        cls, client: Any, data: Any, process_on: Callable[[Table], Process], method: Method
+    ) -> Self:
+        check_tileable(method)
+        source = Source.of(client, data)
+        return cls(source, process_on(source.outline), method)
+
+    @cached_property
+    def tiling(self) -> Tiling:
+        return Tiling(self.source.spread, self.method)
+
+    @cached_property
+    def problem(self) -> ClusterProblem:
+        return ClusterProblem(self.tiling, self.process)
 
     @property
     def table(self) -> Table:
-        return self._refuse() if self._table is None else self._table
+        if self.source.table is None:
+            raise ValueError(
+                "the data of this fit stayed on the cluster; load the part that you need as a "
+                "bl.Data, and use it with fit.model"
+            )
+        return self.source.table
+
+    def data_warnings(self) -> list[str]:
+        """Copies are found once the rows of each place are in one tile."""
+        suspects: Suspects = self.tiling.data.total(Suspects.of)
+        return suspects.warnings()
+
+    def estimate(self, start: Mapping[str, float], progress: ProgressOption) -> Estimate:
+        if (share := self.problem.early_share()) is not None:
+            early = estimate(share, start, progress)
+            start = start if early.warnings else self._start_at(early)
+        return estimate(self.problem, start, progress)
 
     def information(self, fitted: Estimate, variability: str, options: Options) -> Information:
-        shift = self.problem.trend.shift(fitted.coefficients)
-        return self.problem.information(fitted.process.model, shift, variability, options)
+        if not self.tiling.is_whole:
+            return tiled_information(self.problem, fitted, variability, options)
+        quiet = replace(options, progress=False)
+        found: Information = self._whole(LocalAnalysis.information, fitted, variability, quiet)
+        return found
 
-    def check(self, fitted: Estimate, information: Callable[[], Information], level: float) -> Any:
-        return self._local().check(fitted, information, level)
+    def check(
+        self, fitted: Estimate, information: Callable[[], Information], level: float
+    ) -> Check:
+        if self.source.table is not None:
+            return self._local().check(fitted, information, level)
+        efficient, data = traits_of(self.method).efficient, self.source.spread
+        if data.tile_count == 1:
+            found: Check = self._whole(_check, fitted, None if efficient else information(), level)
+            return found
+        if efficient:
+            short = ClusterAnalysis(self.source, self.process, BiConditional())
+            again = short.estimate(self._start_at(fitted), False)
+            return short.check(again, lambda: short.information(again, "auto", Options()), level)
+        known = information()
+        return tiled_check(
+            ClusterProblem(Tiling(data, REFERENCE), self.process), fitted, known, level
+        )
 
-    def predictor(self, fitted: Estimate) -> Predictor:
-        return self._local().predictor(fitted)
+    def predictor(self, fitted: Estimate) -> Any:
+        if self._predictor is None:
+            self._predictor = self._local().predictor(fitted)
+        return self._predictor
+
+    def _start_at(self, fitted: Estimate) -> dict[str, float]:
+        return {name: fitted.process.params[name] for name in self.process.free}
 
     def _local(self) -> LocalAnalysis:
         return LocalAnalysis(self.table, self.process, self.method)
 
-    def __reduce__(self) -> Any:
-        return LocalAnalysis, (self.table, self.process, self.method)
+    def _whole(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        """function(analysis, *arguments) on the worker that has all the data."""
+        data = self.source.spread
+        local = data.workers.submit(LocalAnalysis, *data.mosaic(1).tiles, self.process, self.method)
+        return data.workers.call(function, local, *arguments)
 
-    def _refuse(self) -> NoReturn:
-        raise ValueError(
-            "the data of this fit stayed on the cluster; load the part that you need as a "
-            "bl.Data, and use it with fit.model, as in bl.krige(part, fit.model, coords)"
-        )
+    def __reduce__(self) -> Any:
+        if self.source.table is not None:
+            return LocalAnalysis, (self.table, self.process, self.method)
+        return ClusterAnalysis, (self.source, self.process, self.method)
+
+
+def _check(analysis: LocalAnalysis, fitted: Estimate, information: Any, level: float) -> Check:
+    return analysis.check(fitted, lambda: information, level)

@@ -1,72 +1,135 @@
 """One tile's share of an objective. It lives on a worker."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, Self
 
-from .._covariance.base import Model, Values
+import numpy as np
+
+from .._covariance.base import Values
 from .._covariance.margin import Margin
 from .._covariance.operations import lag_layout
 from .._covariance.process import Process
 from .._designs.base import Method
 from .._designs.block_lattice import BlockLattice
+from .._designs.design import Design
 from .._designs.operations import tile_design
-from .._inference.godambe import binned_scores
-from .._inference.score import Score
-from .._inference.windows import Windows
+from .._designs.tiles import Nearness, TileTerms
 from .._objective.local import LocalProblem
 from .._objective.problem import Sums
 from .._observations.layout import Layout
 from .._observations.table import Table
 from .._observations.trend import Trend
 from .._support.types import Floats
-from .tiling import Box
+
+BYTES_PER_SITE = 500  # of a typical design, with its cached lags
+
+
+@dataclass(frozen=True)
+class Shared:
+    """What all tiles have alike. They keep their problems if those are `lasting`."""
+
+    process: Process
+    anchor: Margin
+    trend: Trend
+    lasting: bool
+
+
+@dataclass(frozen=True)
+class Outline:
+    n_terms: int
+    weight: float
+    tolerance: float
+    informs: Any
+    warnings: list[str]
 
 
 @dataclass
 class Tile:
-    """It pickles without its design, which a worker that takes it over builds again."""
+    """It pickles without its problem, which a worker that takes it over sets up again."""
 
     table: Table
-    box: Box
-    process: Process
-    method: Method
-    shared: tuple[Margin, Trend]
-    blocks: BlockLattice | None
+    shared: Shared
+    _kept: LocalProblem | None = field(default=None, init=False)
 
-    @cached_property
     def problem(self) -> LocalProblem:
-        layout, lags = Layout(self.table), lag_layout(self.process.model)
-        own = self.box.holds(layout.points.rows)
-        design = tile_design(self.method, layout, lags, own, self.blocks)
-        return LocalProblem(self.process, design, self.shared)
+        shared, problem = self.shared, self._kept
+        if problem is None:
+            problem = LocalProblem(shared.process, self._design(), (shared.anchor, shared.trend))
+            self._kept = problem if shared.lasting else None
+        return problem
 
-    def outline(self) -> tuple[int, float, float, Any]:
-        problem = self.problem
-        return problem.n_terms, problem.weight, problem.tolerance, problem.informs
+    def outline(self) -> Outline:
+        p = self.problem()
+        return Outline(p.n_terms, p.weight, p.tolerance, p.informs, p.warnings)
 
-    def sum_terms(self, params: Values, free: Sequence[str], shift: Floats) -> Sums:
-        return self.problem.sum_terms(params, free, shift)
+    def sums(
+        self, params: Values, free: Sequence[str], shift: Floats, curved: bool
+    ) -> tuple[Sums, Floats | float]:
+        """With the curvature too, if `curved`."""
+        problem = self.problem()
+        return problem.sum_terms(params, free, shift), curved and problem.sum_curvature(params)
 
-    def sum_curvature(self, params: Values) -> Floats:
-        return self.problem.sum_curvature(params)
+    def curvature(self, params: Values) -> Floats:
+        return self.problem().sum_curvature(params)
 
-    def information(
-        self, fitted: Model, shift: Floats, units: Windows | BlockLattice
-    ) -> tuple[Floats, Floats]:
-        """H, and the scores summed by the windows' cells, or else by Euclidean block."""
-        score, residuals = (
-            Score(self.problem, fitted),
-            self.problem.residuals(self.process.params, shift),
-        )
-        if isinstance(units, Windows):
-            return score.sensitivity(), binned_scores(score, residuals, units)
-        return score.sensitivity(), score.by_block(residuals)
+    def _design(self) -> Design:
+        raise NotImplementedError
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: item for name, item in vars(self).items() if name != "problem"}
+        return vars(self) | {"_kept": None}
 
     def __sizeof__(self) -> int:
-        """About that of the design, which tells the scheduler to bring work to the tile."""
-        return 200 * len(self.table)
+        """By this Dask brings work to the tile, and knows when to write tiles to disk."""
+        return self.table.__sizeof__() + BYTES_PER_SITE * len(self.table) * self.shared.lasting
+
+
+@dataclass
+class MethodTile(Tile):
+    """Its method builds its design. The first `owned` rows are its own, and the rest its halo."""
+
+    method: Method
+    owned: int
+    blocks: BlockLattice | None
+
+    @classmethod
+    def of(
+        cls,
+        own: Table,
+        halo: list[Table],
+        shared: Shared,
+        method: Method,
+        blocks: BlockLattice | None,
+    ) -> Self:
+        return cls(Table.concat([own, *halo]) if halo else own, shared, method, len(own), blocks)
+
+    def _design(self) -> Design:
+        layout, lags = Layout(self.table), lag_layout(self.shared.process.model)
+        own = layout.sorted(np.arange(len(layout)) < self.owned)
+        return tile_design(self.method, layout, lags, own, self.blocks)
+
+
+@dataclass
+class TermTile(Tile):
+    """It holds its terms, which cost far more to find than to read, and its rows in their order."""
+
+    terms: TileTerms
+
+    @classmethod
+    def of(
+        cls, own: Table, halo: list[Table], shared: Shared, nearness: Nearness, whole: bool
+    ) -> Self:
+        layout, lags = Layout(Table.concat([own, *halo])), lag_layout(shared.process.model)
+        rows = layout.rows(np.arange(len(layout)))
+        terms = nearness.terms(layout, lags, rows < len(own), whole)
+        return cls(layout.table.take(rows), shared, terms)
+
+    def outline(self) -> Outline:
+        return Outline(*self.terms.count(), Design.tolerance, Design.informs, [])
+
+    def _design(self) -> Design:
+        lags = lag_layout(self.shared.process.model)
+        return self.terms.design(Layout(self.table, sort=False), lags, self.shared.lasting)
+
+    def __sizeof__(self) -> int:
+        return super().__sizeof__() + self.terms.nbytes

@@ -1,57 +1,119 @@
-"""Cuts partitioned data into spatial tiles."""
+"""Lays a method's terms out in tiles."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
-from .._observations.spacing import column_ranges
+from .._designs.base import Method
+from .._designs.block_lattice import BlockLattice, flattened
+from .._designs.operations import halo_of, lattice_settings, most_tiles, shares_of, traits_of
+from .._designs.reach import Reach
+from .._designs.tiles import THINNING, Nearness, nearness_of
+from .._observations.layout import Layout
+from .._observations.spacing import Spacing
 from .._observations.table import Table
-from .._support.types import Bools, Floats
+from .._support.types import Floats
+from .borders import Box
+from .mosaic import Mosaic
+from .spread import Spread
+from .tile import MethodTile, Shared, TermTile
+from .workers import Future
+
+_LEAST_TILE, _MOST_TILE = 500, 2_000_000
 
 
-@dataclass(frozen=True)
-class Box:
-    """The embedded points with low <= point < high."""
-
-    low: Floats
-    high: Floats
-
-    @classmethod
-    def around(cls, boxes: Sequence["Box"]) -> "Box":
-        return cls(np.min([b.low for b in boxes], axis=0), np.max([b.high for b in boxes], axis=0))
-
-    def holds(self, rows: Floats, margin: Floats | float = 0.0) -> Bools:
-        return np.asarray(((rows >= self.low - margin) & (rows < self.high + margin)).all(axis=1))
-
-    def meets(self, other: "Box", margin: Floats) -> bool:
-        return bool(np.all((other.high >= self.low - margin) & (other.low <= self.high + margin)))
+def check_tileable(method: Method) -> None:
+    if not (traits_of(method).tileable or nearness_of(method)):
+        raise ValueError(
+            f"{method!r} cannot run on a cluster; use bi-CL, Vecchia, or a pairwise, block or "
+            "Euclidean likelihood, where blocks must be a count and pairing a name; or leave "
+            "client out"
+        )
 
 
-def cut(sample: Floats, count: int, units: Floats, box: Box | None = None) -> list[Box]:
-    """Boxes that fill space and share the sample evenly, by halving the longest side in `units`."""
-    box = box or Box(*np.outer([-math.inf, math.inf], np.ones(sample.shape[1])))
-    if count < 2 or len(sample) < 2:
-        return [box]
-    axis = int((column_ranges(sample) / units).argmax())
-    border = np.quantile(sample[:, axis], count // 2 / count)
-    below, along = sample[:, axis] < border, np.arange(sample.shape[1]) == axis
-    if not below.any() or math.isinf(units[axis]):
-        return [box]
-    lower = Box(box.low, np.where(along, border, box.high))
-    upper = Box(np.where(along, border, box.low), box.high)
-    return [
-        *cut(sample[below], count // 2, units, lower),
-        *cut(sample[~below], count - count // 2, units, upper),
-    ]
+class Tiling:
+    """Tiles with halos, as wide as a cutoff or as near neighbours need; or else with none."""
+
+    def __init__(self, data: Spread, method: Method) -> None:
+        self.data, self._method, layout = data, method, Layout(data.sprinkle)
+        self.nearness = nearness_of(method)
+        if self.nearness is not None:
+            self._margin, count = _margin(data, self.nearness.cutoffs(layout)), data.tile_count
+        else:
+            self._margin = _margin(data, halo_of(method, layout))
+            count = max(data.partitions, math.ceil(data.count / _MOST_TILE))
+            count = int(min(count, data.count // _LEAST_TILE, most_tiles(method)))
+        self.mosaic = data.mosaic(max(count, 1), self._margin)
+        self.sample, self.spacing = data.patch(self.mosaic)
+        settings = lattice_settings(method)
+        self.blocks = _blocks(data, settings, self.spacing) if settings else None
+
+    @property
+    def has_halos(self) -> bool:
+        return self.nearness is not None or bool(self._margin.any())
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether the one tile has the very design that one machine would build."""
+        return self.nearness is not None and len(self.mosaic.tiles) == 1
+
+    def tiles(self, shared: Shared) -> tuple[list[Future], list[Future]]:
+        """Those of all the data, and those of the samples that hold the coarser levels."""
+        mosaic, nearness, data = self.mosaic, self.nearness, self.data
+        if nearness is None or self.is_whole:
+            return self._by_method(shared), []
+        fine, coarse, factor = self._by_nearness(mosaic, nearness, shared), [], 1
+        while len(mosaic.tiles) > 1 and (nearness := nearness.coarser()):
+            factor *= THINNING
+            if not (thinned := data.thinned(factor, nearness.seed)):
+                break
+            coarse += self._by_nearness(mosaic := thinned, nearness, shared)
+        return fine, coarse
+
+    def _by_method(self, shared: Shared) -> list[Future]:
+        mosaic = self.mosaic
+        halos = (
+            mosaic.later_within(self._margin) if self._margin.any() else [[]] * len(mosaic.tiles)
+        )
+        methods = shares_of(self._method, mosaic.sizes)
+        return [
+            mosaic.workers.submit(MethodTile.of, tile, halo, shared, method, self.blocks)
+            for tile, halo, method in zip(mosaic.tiles, halos, methods, strict=True)
+        ]
+
+    def _by_nearness(self, mosaic: Mosaic, nearness: Nearness, shared: Shared) -> list[Future]:
+        halos = mosaic.nearby(self._margin, self.data.far if nearness.far else None)
+        return [
+            mosaic.workers.submit(TermTile.of, tile, halo, shared, nearness, len(halos) == 1)
+            for tile, halo in zip(mosaic.tiles, halos, strict=True)
+        ]
 
 
-def piece(part: Table, boxes: list[Box], index: int, halo: Floats) -> Table:
-    """The rows in one box, and those of later boxes within the halo: so each pair has one owner."""
-    rows = part.points().rows
-    chosen = np.flatnonzero(boxes[index].holds(rows, halo))
-    for earlier in boxes[:index]:
-        if earlier.meets(boxes[index], halo):
-            chosen = chosen[~earlier.holds(rows[chosen])]
-    return part.take(chosen)
+def _margin(data: Spread, reach: Reach | None) -> Floats:
+    """Along each column, how far beyond its borders a tile must see: the cutoff, and rounding."""
+    margin, box = np.zeros(len(data.units)), data.box
+    if reach is not None:
+        lags = np.full(len(box.low), reach.cutoff)
+        if data.sketch.time is not None:
+            lags[-1] = reach.time_cutoff
+        lags = np.minimum(lags, box.high - box.low)
+        margin[: len(lags)] = 1.000001 * lags + 1e-14 * np.maximum(-box.low, box.high)
+    return margin
+
+
+def _blocks(data: Spread, settings: Method, spacing: Spacing) -> BlockLattice:
+    centre = None
+    if data.frame.metric != "euclidean":
+        x, y = data.total(_column_sums)[:2]
+        centre = math.atan2(y, x)
+    box = Box.around(data.workers.map(_flattened_box, data.parts, centre))
+    low, high, timed = box.low.tolist(), box.high.tolist(), data.sketch.time is not None
+    return BlockLattice.over(settings, low, high, centre, spacing, timed, data.count)
+
+
+def _column_sums(part: Table) -> Floats:
+    return np.asarray(part.points().rows.sum(axis=0))
+
+
+def _flattened_box(part: Table, centre: float | None) -> Box:
+    return Box.of(np.array(flattened(part.points(), centre)).T)

@@ -1,12 +1,12 @@
 """The main entry point."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from .._cluster.analysis import ClusterAnalysis
-from .._cluster.problem import ClusterProblem
 from .._covariance.base import Model
 from .._covariance.process import Process
 from .._designs.base import Method
@@ -19,11 +19,11 @@ from .._objective.opencl import OpenCLProblem
 from .._observations.table import Table
 from .._readers.data import Data, table_of
 from .._readers.distributed import DistributedData
-from .._readers.fill_values import fill_value_warnings
-from .._support.errors import check_choice, check_type, warn
+from .._readers.warnings import data_warnings
+from .._support.errors import NotPositiveDefiniteError, check_choice, check_type, warn
 from .._support.progress import ProgressOption
-from .._support.runtime import use_threads
-from .result import Analysis, Fit
+from .._support.runtime import use_threads, warn_if_slow_build
+from .result import Fit
 
 
 def fit(
@@ -66,31 +66,48 @@ def fit(
     check_method(method)
     check_choice("device", device, ("cpu", "opencl"))
     process_on = partial(Process.of, model=model, mean=mean, trend=trend, transform=transform)
-    suspicions = fill_value_warnings(table_of(data)) if isinstance(data, Data) else []
+    analysis: LocalAnalysis | ClusterAnalysis
     with use_threads(threads):
-        analysis = _analysis(data, process_on, method, client, device)
-        result = estimate(analysis.problem, _checked_start(analysis.process, start), progress)
-    result = replace(result, warnings=suspicions + result.warnings)
+        if client is None:
+            table = _local_table(data)
+            process = process_on(table)
+            kind = OpenCLProblem if device == "opencl" else LocalProblem
+            with _suspecting(suspicions := data_warnings(table)):
+                analysis = LocalAnalysis(table, process, method, kind.build(table, process, method))
+                result = estimate(analysis.problem, _checked_start(process, start), progress)
+        else:
+            if device != "cpu":
+                raise ValueError("give client or device, not both")
+            analysis = ClusterAnalysis.of(client, data, process_on, method)
+            with _suspecting(suspicions := analysis.data_warnings()):
+                result = analysis.estimate(_checked_start(analysis.process, start), progress)
     for message in result.warnings:
         warn(message)
+    result = replace(result, warnings=suspicions + result.warnings)
     return Fit(analysis, result, threads, data if isinstance(data, Data) else None)
 
 
-def _analysis(
-    data: Any, process_on: Callable[[Table], Process], method: Method, client: Any, device: str
-) -> Analysis:
-    if client is not None:
-        if device != "cpu":
-            raise ValueError("give client or device, not both")
-        problem = ClusterProblem(client, data, process_on, method)
-        return ClusterAnalysis(problem, method, table_of(data) if isinstance(data, Data) else None)
+def _local_table(data: Any) -> Table:
     if isinstance(data, DistributedData):
         raise TypeError(
             "these data are a Dask DataFrame; give client=, or .compute() the frame first"
         )
     table = table_of(data)
-    process, kind = process_on(table), OpenCLProblem if device == "opencl" else LocalProblem
-    return LocalAnalysis(table, process, method, kind.build(table, process, method))
+    warn_if_slow_build(len(table))
+    return table
+
+
+@contextmanager
+def _suspecting(suspicions: list[str]) -> Iterator[None]:
+    """Warns of what is odd in the data, and names it if a matrix then proves singular."""
+    for message in suspicions:
+        warn(message)
+    try:
+        yield
+    except NotPositiveDefiniteError as error:
+        if not suspicions:
+            raise
+        raise NotPositiveDefiniteError(f"{' '.join(suspicions)} The fit failed: {error}") from None
 
 
 def _checked_start(process: Process, start: Mapping[str, float] | None) -> dict[str, float]:

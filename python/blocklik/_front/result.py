@@ -195,7 +195,10 @@ class Fit:
         return overview(self)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the fit and its data to one file, atomically. `load` reads it back."""
+        """Write the fit and its data to one file, atomically. `load` reads it back.
+
+        Of a Dask DataFrame the file holds a reference, not a copy.
+        """
         storage.save(path, self._analysis, self._estimate, self._choice)
 
     def __repr__(self) -> str:
@@ -213,11 +216,21 @@ class Fit:
         return self._analysis.predictor(self._estimate)
 
 
-def load(path: str | os.PathLike[str], *, correlation: Callable[..., Any] | None = None) -> Fit:
+def load(
+    path: str | os.PathLike[str],
+    *,
+    correlation: Callable[..., Any] | None = None,
+    client: Any = None,
+    data: Any = None,
+) -> Fit:
     """Read a fit that `Fit.save` wrote. No code in the file is run.
 
     Args:
         correlation: for a `CustomCorrelation`, its function, which a file cannot hold.
+        client: for a fit of a Dask DataFrame, whose file only refers to its data: the cluster that
+            is to read them, when they are first needed. By default, Dask's current client.
+        data: that DataFrame, if it has moved or was not read straight from Parquet. Its
+            observations must be those that were fitted.
     """
-    analysis, result, choice = storage.read(path, correlation)
+    analysis, result, choice = storage.read(path, correlation, client, data)
     return Fit(analysis, result, choice=choice)

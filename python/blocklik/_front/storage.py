@@ -8,17 +8,20 @@ from collections.abc import Callable
 from typing import Any
 
 from .._cluster.analysis import ClusterAnalysis
+from .._cluster.source import Reference, Source
 from .._covariance.process import Process
+from .._designs.operations import method_of_version_1, method_to_save
 from .._estimation.estimate import Estimate
 from .._inference.analysis import LocalAnalysis
-from .._observations.frame import Covariate, Frame
 from .._observations.lattice import Lattice
 from .._observations.table import Table
-from .._readers.saved import table_of_version_1
+from .._readers.saved import frame_from_json, table_of_version_1
 from .._support.errors import MemoryLimitError
 from .._support.runtime import __version__
 from . import archive
 from .choice import Choice
+
+Restored = tuple[LocalAnalysis | ClusterAnalysis, Estimate, Choice | None]
 
 _FORMAT, _VERSION = "blocklik-fit", 2
 _DAMAGE = (
@@ -33,13 +36,18 @@ def save(
     result: Estimate,
     choice: Choice | None,
 ) -> None:
-    process = analysis.process
+    process, reference = analysis.process, None
+    if isinstance(analysis, ClusterAnalysis) and analysis.source.reference:
+        table, reference = analysis.source.sketch, analysis.source.reference.as_json()
+    else:
+        table = analysis.table
     estimate = {f.name: getattr(result, f.name) for f in dataclasses.fields(Estimate)}
     fitted = estimate.pop("process")
     contents = {
-        "table": _table_entries(analysis.table),
+        "table": _table_entries(table),
+        "reference": reference,
         "model": process.model,
-        "method": analysis.method,
+        "method": method_to_save(analysis.method, table),
         "mean": process.mean.as_given(analysis.frame.variables),
         "trend": process.mean.surface and process.mean.surface.kind,
         "transform": process.margin.transform,
@@ -51,8 +59,8 @@ def save(
 
 
 def read(
-    path: str | os.PathLike[str], correlation: Callable[..., Any] | None
-) -> tuple[LocalAnalysis, Estimate, Choice | None]:
+    path: str | os.PathLike[str], correlation: Callable[..., Any] | None, client: Any, data: Any
+) -> Restored:
     with open(path, "rb") as file:
         try:
             with zipfile.ZipFile(file) as members:
@@ -66,8 +74,11 @@ def read(
                     )
                 saved = archive.decode(document["fit"], members, correlation)
             if document["version"] == 1:
-                return _restore(table_of_version_1(saved), saved)
-            return _restore(_table(**saved["table"]), saved)
+                table = table_of_version_1(saved)
+                saved["method"] = method_of_version_1(saved["method"], table)
+            else:
+                table = _table(**saved["table"])
+            return _restore(table, saved, client, data)
         except archive.CannotOpenError as error:
             raise ValueError(str(error)) from None
         except MemoryLimitError:
@@ -79,30 +90,31 @@ def read(
             ) from error
 
 
-def _restore(table: Table, saved: dict[str, Any]) -> tuple[LocalAnalysis, Estimate, Choice | None]:
+def _restore(table: Table, saved: dict[str, Any], client: Any, data: Any) -> Restored:
     given = saved["model"], saved["mean"], saved.get("trend"), saved.get("transform")
     process, estimate = Process.of(table, *given), dict(saved["estimate"])
     fitted = dataclasses.replace(process, model=estimate.pop("model"))
-    fitted = fitted.at(estimate.pop("transform", {}))
+    result = Estimate(fitted.at(estimate.pop("transform", {})), **estimate)
     choice = Choice.from_entries(saved["choice"]) if saved.get("choice") else None
-    return LocalAnalysis(table, process, saved["method"]), Estimate(fitted, **estimate), choice
+    if reference := saved.get("reference"):
+        source = Source(table, Reference.from_json(reference), None, client, data)
+        return ClusterAnalysis(source, process, saved["method"]), result, choice
+    if data is not None:
+        raise archive.CannotOpenError("this file holds its own data; leave data= out")
+    return LocalAnalysis(table, process, saved["method"]), result, choice
 
 
 def _table_entries(table: Table) -> dict[str, Any]:
     places = table.places if table.lattice is None else dataclasses.asdict(table.lattice)
-    frame = dataclasses.asdict(table.frame)
-    return {"frame": frame, "places": places, "dropped": table.dropped} | table.columns
+    left_out = {"dropped": table.dropped, "duplicates": table.duplicates}
+    return {"frame": dataclasses.asdict(table.frame), "places": places} | left_out | table.columns
 
 
 def _table(frame: dict[str, Any], places: Any, **columns: Any) -> Table:
     if isinstance(places, dict):
         axes = (tuple(places[name]) for name in ("shape", "spacing", "origin"))
         places = Lattice(*axes, places["mask"])  # type: ignore[arg-type, call-arg]
-    frame = {k: tuple(v) if isinstance(v, list) else v for k, v in frame.items()}
-    frame["covariates"] = tuple(
-        Covariate(c["name"], c["levels"] and tuple(c["levels"])) for c in frame["covariates"]
-    )
-    table = Table(Frame(**frame), places, **columns)
+    table = Table(frame_from_json(frame), places, **columns)
     if any(len(column) != len(table) for column in table.columns.values()):
         raise ValueError("its columns differ in length")
     return table

@@ -1,0 +1,138 @@
+"""Data in spatial tiles, and the halos that the tiles lend each other."""
+
+from collections.abc import Callable, Container, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from .. import _core
+from .._observations.layout import members
+from .._observations.table import Table
+from .._support.types import Floats
+from . import sampling
+from .borders import Borders, Box, located
+from .workers import Future, Workers
+
+# A site is near whatever is within the span of so many of its neighbours: about 12 steps in a plane.
+_NEAR_SITES = 128
+_FARTHEST = 64  # such spans
+
+
+@dataclass(frozen=True)
+class Sprinkle:
+    """A few sites from everywhere: those whose lots fall below their variable's share."""
+
+    table: Future
+    shares: Floats
+
+
+@dataclass(frozen=True)
+class Mosaic:
+    """Its `boxes` fill space if the borders were cut from a sample of its own data."""
+
+    workers: Workers
+    tiles: list[Future]
+    boxes: list[Box]
+    sizes: list[int]
+    units: Floats  # a typical step along each column of `located`
+
+    @classmethod
+    def of(cls, workers: Workers, parts: Sequence[Future], borders: Borders, units: Floats) -> Self:
+        received = workers.exchange([workers.submit(_dealt, part, borders) for part in parts])
+        tiles = [workers.submit(_joined, pieces) for pieces in received if pieces]
+        boxes = [box for box, pieces in zip(borders.boxes, received, strict=True) if pieces]
+        return cls(workers, tiles, boxes, workers.map(len, tiles), units)
+
+    def later_within(self, margin: Floats) -> list[list[Future]]:
+        """For each tile, the sites of later tiles within a margin: so each pair has one owner."""
+        return self._halos(_Lender.to_earlier, margin)
+
+    def nearby(self, margin: Floats, far: Sprinkle | None = None) -> list[list[Future]]:
+        """For each tile, the sites of the others that are near it, or near its margin.
+
+        With a sprinkle, the halo thins out slowly beyond those, and ends in the sprinkle.
+        """
+        halos = self._halos(_Lender.to_near, margin, None if far is None else far.shares)
+        if far is not None:
+            for halo, tile, box in zip(halos, self.tiles, self.boxes, strict=True):
+                halo.append(self.workers.submit(_beyond, far.table, tile, box, self.units))
+        return halos
+
+    def _halos(self, lend: Callable[..., Any], margin: Floats, *more: Any) -> list[list[Future]]:
+        if len(self.tiles) == 1:
+            return [[]]
+        lender, submit = _Lender(self.boxes, self.units, margin), self.workers.submit
+        loans = [submit(lend, lender, tile, k, *more) for k, tile in enumerate(self.tiles)]
+        return self.workers.exchange(loans)
+
+
+@dataclass(frozen=True)
+class _Lender:
+    """Chooses the sites that tile `k` lends to each other one."""
+
+    boxes: list[Box]
+    units: Floats
+    margin: Floats
+
+    def to_earlier(self, tile: Table, k: int) -> list[Table]:
+        return self._lent(tile, located(tile), np.zeros(len(tile)), k, range(k))
+
+    def to_near(self, tile: Table, k: int, sprinkled: Floats | None) -> list[Table]:
+        rows = located(tile)
+        reach = _spans(tile, rows / self.units)
+        if sprinkled is not None:
+            # Beyond the near sites, the gaps between them then grow as their distance does.
+            lots, dimension = sampling.lots(tile), tile.dimension + (tile.time is not None)
+            reach *= np.minimum(lots ** (-1 / dimension), _FARTHEST)
+            reach[lots < sampling.chances(tile, sprinkled)] = -np.inf
+        return self._lent(tile, rows, reach, k, set(range(len(self.boxes))) - {k})
+
+    def _lent(
+        self, tile: Table, rows: Floats, reach: Floats, k: int, takers: Container[int]
+    ) -> list[Table]:
+        own, units = self.boxes[k], self.units
+        rim = np.flatnonzero(own.widened(-self.margin).depths(rows, units) <= reach)
+        rows, reach, lent = rows[rim], reach[rim], []
+        longest = reach.max(initial=0)
+        for j, box in enumerate(box.widened(self.margin) for box in self.boxes):
+            within = j in takers and box.gap(own, units) <= longest
+            lent.append(tile.take(rim[box.distances(rows, units) <= reach] if within else rim[:0]))
+        return lent
+
+
+def _spans(tile: Table, rows: Floats) -> Floats:
+    """About each site, the distance across `_NEAR_SITES` of its variable and replicate."""
+    rows = rows[:, : rows.shape[1] - (len(tile.frame.replicates) > 1)]
+    order, spans = _core.spatial_order(_core.Points(rows), None), np.empty(len(tile))
+    fields = np.zeros(len(tile), dtype=np.int64)
+    for codes in (tile.replicate, tile.variable):
+        if codes is not None:
+            fields = fields * (codes.max() + 1) + codes
+    for field in members(fields[order]):
+        run = rows.take(order[field], axis=0)
+        # The order jumps now and then, which the median of each run passes over.
+        lag = min(_NEAR_SITES, len(run) // 2)
+        across = np.linalg.norm(run[lag:] - run[: len(run) - lag], axis=1)
+        across = np.pad(across, (lag // 2, lag - lag // 2 + -len(run) % _NEAR_SITES), "reflect")
+        medians = np.median(across.reshape(-1, _NEAR_SITES), axis=1)
+        spans[order[field]] = medians.repeat(_NEAR_SITES)[: len(run)]
+    return spans
+
+
+def _dealt(part: Table, borders: Borders) -> list[Table]:
+    return [part.take(rows) for rows in borders.members(located(part))]
+
+
+def _joined(pieces: Sequence[Table]) -> Table:
+    """In the user's order."""
+    table = Table.concat(pieces)
+    rows = table.rows_as_given()
+    return table if (rows[1:] >= rows[:-1]).all() else table.take(rows.argsort(kind="stable"))
+
+
+def _beyond(sprinkle: Table, tile: Table, box: Box, units: Floats) -> Table:
+    outside = box.distances(located(sprinkle), units) > 0
+    if sprinkle.replicate is not None and tile.replicate is not None:
+        outside &= np.isin(sprinkle.replicate, tile.replicate)
+    return sprinkle.take(outside)

@@ -1,0 +1,50 @@
+"""Samples and checksums that do not depend on how the rows are divided among the workers."""
+
+from typing import Any
+
+import numpy as np
+
+from .._observations.table import Table
+from .._support.types import Floats, Ints
+
+
+def lots(table: Table, seed: int | None = None) -> Floats:
+    """A random number in (0, 1) for each observation."""
+    keys = table.rows_as_given().astype(np.uint64)
+    if table.variable is not None:  # A row of a wide frame has several.
+        keys = _mixed(keys) + table.variable.astype(np.uint64)
+    if seed is not None:
+        keys = _mixed(keys) + np.uint64(seed % 2**64)
+    return np.asarray(((_mixed(keys) >> np.uint64(12)) + 0.5) * 2.0**-52)
+
+
+def shares_for(size: float, counts: Ints) -> Floats:
+    """The share of each variable that leaves at most `size` of it."""
+    return np.minimum(1, size / counts)
+
+
+def chances(table: Table, shares: Floats) -> Floats | float:
+    return float(shares[0]) if table.variable is None else shares[table.variable]
+
+
+def sampled(table: Table, shares: Floats, seed: int | None = None) -> Table:
+    return table.take(np.flatnonzero(lots(table, seed) < chances(table, shares)))
+
+
+def checksum(table: Table) -> int:
+    """Of the observations, in any order. Those of parts add up, modulo 2^64."""
+    hashes = np.zeros(len(table), np.uint64)
+    for name, block in ({"coords": table.coords} | table.columns).items():
+        if name != "given_rows":
+            for column in np.reshape(block, (len(table), -1)).T:
+                hashes = _mixed(hashes + (column + 0.0).view(np.uint64))
+    return int(hashes.sum())
+
+
+def _mixed(keys: Any) -> Any:
+    """SplitMix64 (Steele, Lea and Flood, 2014)."""
+    keys = (keys + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
+    for shift, factor in (30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB):
+        keys ^= keys >> np.uint64(shift)
+        keys *= np.uint64(factor)
+    return keys ^ (keys >> np.uint64(31))

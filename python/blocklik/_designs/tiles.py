@@ -1,0 +1,175 @@
+"""Designs that join each site to its nearest, a tile at a time.
+
+A tile builds the ordinary design on its own sites and a halo, and keeps the terms whose responses
+are its own. What it keeps is plain arrays, which can be moved or written to disk.
+"""
+
+import abc
+from dataclasses import dataclass, replace
+from functools import singledispatch
+from typing import ClassVar
+
+import numpy as np
+
+from .. import _core
+from .._observations.layout import Layout
+from .._support.types import Bools, Ints
+from .base import Method
+from .bi_conditional import BiConditional, BiConditionalDesign
+from .design import LAG_CACHE_BYTES, Design, TermDesign
+from .reach import Reach
+from .replicates import joined_terms
+from .vecchia import Vecchia
+
+# From its third on, bi-CL's levels differ only in having a quarter as many sites. So the fifth and
+# sixth are the third and fourth of a sample of one site in 16, which has wider tiles.
+THINNING = 16
+_FIRST_ALIKE, _LEVELS_IN_A_TILE = 2, 4
+
+
+class TileTerms(abc.ABC):
+    @abc.abstractmethod
+    def design(self, layout: Layout, lags: _core.LagLayout, lasting: bool) -> Design:
+        """A design that is not `lasting` serves once, and need cache nothing."""
+
+    @abc.abstractmethod
+    def count(self) -> tuple[int, float]:
+        """The design's number of terms, and its weight."""
+
+    @property
+    @abc.abstractmethod
+    def nbytes(self) -> int: ...
+
+
+class Nearness(abc.ABC):
+    """How a method's terms are shared among tiles."""
+
+    far: ClassVar[bool]  # whether some terms reach far beyond the nearest sites
+    seed = 0
+
+    @abc.abstractmethod
+    def terms(self, layout: Layout, lags: _core.LagLayout, own: Bools, whole: bool) -> TileTerms:
+        """Those of the `own` positions. The layout may be the `whole` of its data set."""
+
+    def cutoffs(self, layout: Layout) -> Reach | None:
+        """Lags within which all sites count as near."""
+        return None
+
+    def coarser(self) -> "Nearness | None":
+        """The terms that are left to a sample of one site in `THINNING`, unless a tile is whole."""
+        return None
+
+
+@singledispatch
+def nearness_of(method: Method) -> Nearness | None:
+    return None
+
+
+@dataclass(frozen=True)
+class _LinkedBlocks(TileTerms):
+    """For each configuration: its blocks, and its links' first blocks, second ones and weights."""
+
+    configurations: list[tuple[Ints, Ints, Ints, Ints]]
+
+    def design(self, layout: Layout, lags: _core.LagLayout, lasting: bool) -> Design:
+        built = [_core.Configuration(b, _core.Links(*links)) for b, *links in self.configurations]
+        return BiConditionalDesign(layout, built, lags, LAG_CACHE_BYTES * lasting)
+
+    def count(self) -> tuple[int, float]:
+        terms = sum(int(weights.sum(dtype=int)) for *_, weights in self.configurations)
+        return terms, 2.0 * terms
+
+    @property
+    def nbytes(self) -> int:
+        return sum(array.nbytes for arrays in self.configurations for array in arrays)
+
+
+@dataclass(frozen=True)
+class _Levels(Nearness):
+    method: BiConditional
+    first_level: int = 0
+    far: ClassVar = False
+
+    @property
+    def seed(self) -> int:  # type: ignore[override]
+        return self.method.seed
+
+    def terms(self, layout: Layout, lags: _core.LagLayout, own: Bools, whole: bool) -> TileTerms:
+        method = self.method
+        if max(map(len, layout.replicates)) < 4:
+            return _LinkedBlocks([])
+        if not whole and method._levels > _LEVELS_IN_A_TILE:
+            method = replace(method, levels=_LEVELS_IN_A_TILE)
+        kept = (
+            _owned_links(c, own) for c in method._configurations(layout, lags, self.first_level)
+        )
+        return _LinkedBlocks([arrays for arrays in kept if len(arrays[1])])
+
+    def cutoffs(self, layout: Layout) -> Reach | None:
+        return None if (reach := Reach.of(self.method, layout, 1)).neighbors else reach
+
+    def coarser(self) -> Nearness | None:
+        if (levels := self.method._levels) <= _LEVELS_IN_A_TILE:
+            return None
+        levels -= _LEVELS_IN_A_TILE - _FIRST_ALIKE
+        return _Levels(replace(self.method, levels=levels), _FIRST_ALIKE)
+
+
+@nearness_of.register
+def _(method: BiConditional) -> Nearness | None:
+    return _Levels(method) if isinstance(method.pairing, str) else None
+
+
+def _owned_links(configuration: _core.Configuration, own: Bools) -> tuple[Ints, Ints, Ints, Ints]:
+    """A block belongs where its first site does. A link of weight 2 is a term each way."""
+    blocks, links = configuration.blocks, configuration.links
+    owned = own[blocks[:, 0]]
+    forward, back = owned.take(links.first), owned.take(links.second) & (links.weight == 2)
+    first, second = links.first.copy(), links.second.copy()
+    turned = np.flatnonzero(back & ~forward)
+    first[turned], second[turned] = second[turned], first[turned]
+    weight = forward.view(np.int8) + back.view(np.int8)
+    kept = weight > 0
+    return blocks.copy(), first[kept], second[kept], weight[kept]
+
+
+@dataclass(frozen=True)
+class _Conditionals(TileTerms):
+    """Groups of terms: their sites, and how many of those are responses."""
+
+    groups: list[tuple[Ints, int]]
+
+    def design(self, layout: Layout, lags: _core.LagLayout, lasting: bool) -> Design:
+        terms = [_core.Terms(sites, count, np.ones(len(sites))) for sites, count in self.groups]
+        return TermDesign(layout, terms)
+
+    def count(self) -> tuple[int, float]:
+        responses = sum(len(sites) * count for sites, count in self.groups)
+        return sum(len(sites) for sites, _ in self.groups), float(responses)
+
+    @property
+    def nbytes(self) -> int:
+        return sum(sites.nbytes for sites, _ in self.groups)
+
+
+@nearness_of.register(Vecchia)
+@dataclass(frozen=True)
+class _Ordered(Nearness):
+    """The early sites of a max-min order are far apart, so they need a sparse halo far out."""
+
+    method: Vecchia
+    far: ClassVar = True
+
+    def terms(self, layout: Layout, lags: _core.LagLayout, own: Bools, whole: bool) -> TileTerms:
+        groups = []
+        for terms in joined_terms(layout, lambda part: self.method._terms(part, lags)):
+            responses = terms.sites[:, -terms.responses :]
+            counts = own[responses].sum(axis=1)
+            for count in np.unique(counts[counts > 0]).tolist():
+                sites = terms.sites[counts == count]
+                if count < terms.responses:  # Those of other tiles join the conditioning set.
+                    mixed = sites[:, -terms.responses :]
+                    order = own[mixed].argsort(axis=1, kind="stable")
+                    mixed[:] = np.take_along_axis(mixed, order, axis=1)
+                groups.append((sites, count))
+        return _Conditionals(groups)
