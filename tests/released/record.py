@@ -14,6 +14,7 @@ from blocklik import plot, sklearn
 FOLDER = Path(__file__).parent
 # Results and base classes, which users do not construct
 UNBUILT = {"Fit", "DistributedData", "Ranking", "Model", "Method", "SampleSize"}
+UNBUILT |= {"Candidates", "Variograms"}
 
 
 def arguments(function):

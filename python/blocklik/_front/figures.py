@@ -1,6 +1,5 @@
 """The drawing behind `blocklik.plot`."""
 
-import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,7 +9,8 @@ import scipy
 from .._covariance.operations import lag_layout
 from .._observations.table import Table
 from .._readers.data import Data, table_of
-from .._readers.targets import place_targets, read_targets
+from .._readers.targets import place_targets
+from .._readers.times import read_times
 from .._support.errors import check_choice
 from .._support.optional import optional
 from .._support.types import Floats
@@ -123,7 +123,7 @@ def prediction(result: Any, sites: Any, *, metric: str | None = None) -> Any:
     for ax, values, title in zip(
         axes, (result.mean, result.std), ("Prediction", "Standard deviation"), strict=True
     ):
-        _map(ax, targets.table, targets.flatten(values, title), title, None, metric)
+        _map(ax, targets.table, targets.unshaped(values), title, None, metric)
     return figure
 
 
@@ -153,15 +153,6 @@ def pyplot() -> Any:
     return optional("matplotlib.pyplot", "plotting")
 
 
-def _read_time(table: Table, time: Any) -> float:
-    somewhere = table.take(slice(1)).coords
-    frame = dataclasses.replace(table.frame, variables=(), replicates=())
-    table = table.replace(frame=frame, variable=None, replicate=None)
-    return float(
-        read_targets(table, somewhere, time=time, with_covariates=False).table.columns["time"][0]
-    )
-
-
 def _axes(ax: Any) -> Any:
     return pyplot().subplots(layout="constrained")[1] if ax is None else ax
 
@@ -179,18 +170,21 @@ def _map(
     ax.set_title(title)
     if sites.dimension == 1:
         ax.plot(sites.coords[:, 0], values, ".", ms=3)
-        ax.set(xlabel="x")
+        ax.set(xlabel=sites.frame.axis_label(0))
         return ax
     if (lattice := sites.lattice) and sites.dimension == 2:
         ends = zip(lattice.origin, lattice.spacing, lattice.shape, strict=True)
         extent = [x + step * k for x, step, count in ends for k in (-0.5, count - 0.5)]
         marks = ax.imshow(sites.shaped(values).T, origin="lower", extent=extent)
+        ax.set(
+            xlim=sorted(extent[:2]), ylim=sorted(extent[2:])
+        )  # North is up, however it was stored.
     else:
         shown = slice(None, None, 1 + len(sites) // _MOST_MARKS)
         x, y = sites.take(shown).coords.T[:2]
         marks = ax.scatter(x, y, c=values[shown], s=np.clip(30_000 / len(x), 0.5, 60), linewidths=0)
     if (metric or sites.frame.metric) == "euclidean":
-        ax.set(xlabel="x", ylabel="y", aspect="equal")
+        ax.set(xlabel=sites.frame.axis_label(0), ylabel=sites.frame.axis_label(1), aspect="equal")
     else:
         stretch = 1 / max(np.cos(np.radians(np.mean(ax.get_ylim()))), 0.2)
         ax.set(xlabel="longitude", ylabel="latitude", aspect=stretch)
@@ -202,7 +196,7 @@ def _at_one_time(sites: Table, values: Floats, title: str, time: Any) -> tuple[T
     times = np.asarray(sites.time)
     if len(np.unique(times)) > len(times) / 2:  # Moving sites have no snapshots.
         return sites, values, f"{title}, all times"
-    wanted = times.min() if time is None else _read_time(sites, time)
+    wanted = times.min() if time is None else read_times(time).counted(sites.frame).item()
     chosen = times == times[np.abs(times - wanted).argmin()]
     return (
         sites.take(chosen),

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from .._covariance.base import Model
-from .._covariance.operations import is_noiseless
+from .._covariance.operations import noiseless_variables
 from .._covariance.process import Process
 from .._designs.base import Method
 from .._designs.operations import check_method
@@ -40,7 +40,7 @@ class Objective:
         process = Process.of(table, model, None if trend and mean == 0 else mean, trend, transform)
         check_method(method)
         self._problem = LocalProblem.build(table, process, method)
-        self._may_repeat = not is_noiseless(process.model)
+        self._unrepeated = set(noiseless_variables(process.model))
         self.n_terms = self._problem.n_terms
 
     def value(self, params: Mapping[str, float] | None = None) -> float:
@@ -60,9 +60,9 @@ class Objective:
         if not isinstance(params, Mapping):
             raise TypeError(f"params must be a dict by parameter name, not {type(params).__name__}")
         process = problem.process.at(params).completed()
-        if is_noiseless(process.model) and self._may_repeat:
-            problem.design.layout.refuse_repeats()
-            self._may_repeat = False
+        if unchecked := set(noiseless_variables(process.model)) - self._unrepeated:
+            problem.design.layout.refuse_repeats(sorted(unchecked))
+            self._unrepeated |= unchecked
         values = process.params
         free = [name for name in values if differentiate and (name in params or not params)]
         result = problem.sum_terms(values, free, problem.best_shift(values))

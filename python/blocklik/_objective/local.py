@@ -10,7 +10,7 @@ import numpy as np
 from .. import _core
 from .._covariance.base import Values
 from .._covariance.margin import Margin
-from .._covariance.operations import covariance_of, is_noiseless, lag_layout, slots_of
+from .._covariance.operations import covariance_of, noiseless_variables, lag_layout, slots_of
 from .._covariance.process import Process
 from .._designs.base import Method
 from .._designs.design import Design
@@ -34,8 +34,8 @@ class LocalProblem(Problem):
     ) -> None:
         """A tile is given the anchor and trend that it `shared` with the others."""
         layout, table = design.layout, design.layout.table
-        if is_noiseless(process.model):
-            layout.refuse_repeats()
+        if noiseless := noiseless_variables(process.model):
+            layout.refuse_repeats(noiseless)
         self.process, self.design = process, design
         if shared is None:
             anchor = likely_margin(process, self.sample) if process.margin.free else process.margin
