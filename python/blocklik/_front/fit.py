@@ -20,7 +20,7 @@ from .._observations.table import Table
 from .._readers.data import Data, table_of
 from .._readers.distributed import DistributedData
 from .._readers.warnings import data_warnings
-from .._support.errors import NotPositiveDefiniteError, check_choice, check_type, warn
+from .._support.errors import check_choice, check_type, warn
 from .._support.progress import ProgressOption
 from .._support.runtime import use_threads, warn_if_slow_build
 from .result import Fit
@@ -99,15 +99,15 @@ def _local_table(data: Any) -> Table:
 
 @contextmanager
 def _suspecting(suspicions: list[str]) -> Iterator[None]:
-    """Warns of what is odd in the data, and names it if a matrix then proves singular."""
+    """Warns of what is odd in the data, and names it if the fit then fails."""
     for message in suspicions:
         warn(message)
     try:
         yield
-    except NotPositiveDefiniteError as error:
+    except ValueError as error:
         if not suspicions:
             raise
-        raise NotPositiveDefiniteError(f"{' '.join(suspicions)} The fit failed: {error}") from None
+        raise type(error)(f"{' '.join(suspicions)} The fit failed: {error}") from None
 
 
 def _checked_start(process: Process, start: Mapping[str, float] | None) -> dict[str, float]:
