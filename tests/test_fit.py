@@ -5,7 +5,7 @@ from scipy.optimize import minimize
 import blocklik as bl
 import cases
 import dense
-from blocklik._estimation import optimize
+from blocklik._estimation import rounds
 
 every_method = pytest.mark.parametrize("method", cases.fit_methods(), ids=cases.method_name)
 
@@ -100,7 +100,7 @@ def test_a_nugget_of_zero_is_reached_and_reported():
 
 
 def test_a_fit_that_does_not_converge_says_so(monkeypatch):
-    monkeypatch.setattr(optimize._Round, "run", lambda self, tolerance: (self._best, False))
+    monkeypatch.setattr(rounds.Round, "run", lambda self, *_, **__: (self._best, False))
     with pytest.warns(bl.FitWarning, match="did not converge"):
         fit = bl.fit(cases.field(), bl.Exponential())
     assert not fit.converged

@@ -15,9 +15,11 @@ from .._covariance.operations import (
     lag_layout,
     longest_valid_scale,
     parameters_of,
+    scan_step,
     unbounded_ratios,
 )
 from .._covariance.process import Process
+from .._designs.design import TermDesign
 from .._designs.operations import design_of
 from .._designs.vecchia import Vecchia
 from .._objective.local import LocalProblem
@@ -26,10 +28,10 @@ from .._observations.trend import Mean
 from .._support.errors import NotPositiveDefiniteError
 from .._support.types import Floats
 from .landscape import Axis, Landscape
-from .optimize import Optimum, climb
+from .optimize import Optimum, approach
 from .scan import Scan
 
-_TOLERANCE = 1e-2
+_SCANNED = 2000  # terms
 _MOST_CORRELATION = 0.9999  # At 1, a partial correlation would leave the later ones undefined.
 
 
@@ -96,8 +98,14 @@ def _pilot_estimate(landscape: Landscape, model: Model) -> dict[str, float]:
     sample, variables = problem.residual_sample, len(problem.trend.variances)
     design = design_of(Vecchia(min(max(10, 5 * variables), 30)), sample, lag_layout(model))
     axes = [landscape.axes[problem.model.free.index(name)] for name in model.free]
-    pilot = Landscape(LocalProblem(Process(model, Mean.of(sample, 0.0)), design), axes)
-    scan = Scan(pilot, problem)
+    process = Process(model, Mean.of(sample, 0.0))
+    scanned = pilot = Landscape(LocalProblem(process, design), axes)
+    # One scale with one maximum shows in far fewer terms.
+    plain = count_parts(model) == variables == 1 and scan_step(model) >= 2
+    if plain and not lag_layout(model).directional and (every := len(sample) // _SCANNED) > 1:
+        fewer = TermDesign(design.layout, design.terms(every))
+        scanned = Landscape(LocalProblem(process, fewer), axes)
+    scan = Scan(scanned, problem)
     seed, best = _highest(pilot, scan.seeds())
     if count_parts(model) > 1:
         # Only now that the variances are known can a part's other scales be judged.
@@ -109,10 +117,12 @@ def _pilot_estimate(landscape: Landscape, model: Model) -> dict[str, float]:
 
 
 def _highest(pilot: Landscape, seeds: list[Floats]) -> tuple[Floats, Optimum]:
+    # A start need only be within the pilot's own error, but rival maxima must be told apart.
+    gain = 0.02 if len(seeds) > 1 else 1e-4 * pilot.weight
     climbs, failure = [], None
     for seed in seeds:
         try:
-            climbs.append((seed, climb(pilot, seed, _TOLERANCE)))
+            climbs.append((seed, approach(pilot, seed, gain)))
         except NotPositiveDefiniteError as error:
             failure = error
     if failure and not climbs:

@@ -1,0 +1,204 @@
+"""One round of the optimiser: steps in coordinates that the expected information makes round.
+
+Variance and scale lie along a narrow ridge. Whitening by the information flattens it, so that a
+quasi-Newton method starts with nearly the right Hessian. Bounds become linear constraints, which
+is why the method is SciPy's SLSQP.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from .._support.errors import NotPositiveDefiniteError
+from .._support.types import Bools, Floats
+from .landscape import Landscape
+
+_FLAT = 1e-10  # curvature, per observation, below which a direction is taken to be flat
+_NEAR = 0.1  # the relative step within which the objective is about quadratic
+
+
+@dataclass(frozen=True)
+class Point:
+    vector: Floats
+    value: float
+    gradient: Floats
+
+
+class Round:
+    """Minimises minus the objective, per observation, over whitened coordinates y from 0."""
+
+    def __init__(
+        self,
+        landscape: Landscape,
+        origin: Point,
+        evaluate: Callable[[Floats], Point],
+    ) -> None:
+        axes = landscape.axes
+        self._evaluate, self._origin, self._weight = evaluate, origin, landscape.weight
+        self._count = landscape.count
+        self._low, self._high = np.array([(axis.low, axis.high) for axis in axes]).T
+        self._log = np.array([axis.unit is None for axis in axes])
+        self._unit = np.array([axis.unit or 1.0 for axis in axes])
+        curvature = landscape.curvature(origin.vector) / landscape.weight
+        self._offset = np.zeros(len(axes))
+        for k in np.flatnonzero(self._log & (self._low == 0)):
+            self._offset[k] = 1 / math.sqrt(2 * curvature[k, k])
+        self._start = self._scaled(origin.vector)
+
+        stretch = self._stretch(origin.vector)
+        curvature *= np.outer(stretch, stretch)
+        self.curvature = curvature
+        gradient = origin.gradient * stretch / landscape.weight
+        self._held = self._pressing(origin.vector, gradient)
+        # An element is also held if the step that they make together would push it out.
+        while True:
+            self._basis, self.decrement = _whitening(curvature, gradient, ~self._held)
+            self._step = self._basis @ (gradient @ self._basis)
+            if not (pushed := self._pressing(origin.vector, self._step) & ~self._held).any():
+                break
+            self._held |= pushed
+
+        self._y: Floats = np.zeros(self._basis.shape[1])
+        self._best = origin
+        self._last: tuple[Floats, Point | None] = self._y, origin
+        self._hessian = scipy.optimize.BFGS(init_scale=1.0)
+        self._hessian.initialize(len(self._y), "inv_hess")
+
+    def leap(self) -> Point | None:
+        """A step of Fisher scoring, if the top is far and the step gains."""
+        if np.abs(self._step).max() < _NEAR:
+            return None
+        # Scoring is exact for a variance on its own scale, and not on the log scale.
+        step = np.where(self._log, np.log1p(np.maximum(self._step, -0.7)), self._step)
+        point = self._try(step)
+        return point if point is not None and point.value > self._origin.value else None
+
+    def run(self, tolerance: float, thrifty: bool) -> tuple[Point, bool]:
+        """The best point, and whether it is the top. `thrifty` spares the last evaluations."""
+        if not len(self._y):
+            return self._best, True
+        near = thrifty and np.abs(self._step).max() < _NEAR
+        if not (finished := near and self._polish(tolerance, thrifty)):
+            if self.decrement > 1e-8:
+                self.descend(1e-8)
+            finished = self._polish(tolerance, thrifty)
+        return self._best, finished and self._holds_the_same()
+
+    def descend(self, gain: float) -> tuple[Point, bool]:
+        """Until a step gains less than that, per observation. Also says whether it got so far."""
+        if not len(self._y):
+            return self._best, True
+        bounds = np.concatenate(
+            [self._start - self._scaled(self._low), self._scaled(self._high) - self._start]
+        )
+        normals = np.vstack([self._basis, -self._basis])
+        finite = np.isfinite(bounds) & normals.any(axis=1)
+        bounds, normals = bounds[finite], normals[finite]
+
+        def gradient(y: Floats) -> Floats:  # SLSQP asks for it at the points that it accepts.
+            point = self._at(y)
+            if point is not None and point.value >= self._best.value:
+                self._accept(y, point)
+            return self._slope(point or self._best)
+
+        inside = {"type": "ineq", "fun": lambda y: bounds + normals @ y, "jac": lambda y: normals}
+        result = scipy.optimize.minimize(  # type: ignore[call-overload]
+            self._loss,
+            self._y.copy(),
+            jac=gradient,
+            method="SLSQP",
+            constraints=[inside] * bool(len(bounds)),
+            options={"ftol": gain, "maxiter": 25},
+        )
+        y, point = self._last
+        if point is not None and point.value > self._best.value:
+            self._accept(y, point)
+        return self._best, result.success and self._holds_the_same()
+
+    def _polish(self, tolerance: float, thrifty: bool) -> bool:
+        """Near the top, values differ by rounding, so the last steps are judged by the gradient."""
+        for _ in range(12):
+            slope = self._slope(self._best)
+            step = -self._hessian.dot(slope)
+            length = np.abs(self._basis @ step).max()
+            if length < tolerance:
+                return True
+            gain = -float(slope @ step) / 2
+            if thrifty and length < 5e-4 and 2 * gain * self._count < 1e-3:
+                # It is under 3% of a standard error, and leaves far less: it needs no confirming.
+                best, vector = self._best, self._natural(self._basis @ (self._y + step))
+                self._best = Point(vector, best.value + gain * self._weight, best.gradient)
+                return True
+            point = self._at(self._y + step) if length < 1 else None
+            rounding = 1e-13 * (abs(self._best.value) + self._weight)
+            if point is None or point.value < self._best.value - rounding:
+                return False
+            if np.linalg.norm(self._slope(point)) >= np.linalg.norm(slope):
+                return False
+            self._accept(self._y + step, point)
+        return False
+
+    def _accept(self, y: Floats, point: Point) -> None:
+        change = self._slope(point) - self._slope(self._best)
+        if change.any():
+            self._hessian.update(y - self._y, change)
+        self._y, self._best = y.copy(), point
+
+    def _at(self, y: Floats) -> Point | None:
+        if not np.array_equal(y, self._last[0]):
+            self._last = y.copy(), self._try(self._basis @ y) if np.isfinite(y).all() else None
+        return self._last[1]
+
+    def _try(self, step: Floats) -> Point | None:
+        """None where a covariance matrix is singular."""
+        try:
+            return self._evaluate(self._natural(step))
+        except NotPositiveDefiniteError:
+            return None
+
+    def _holds_the_same(self) -> bool:
+        return np.array_equal(self._held, self._pressing(self._best.vector, self._best.gradient))
+
+    def _loss(self, y: Floats) -> float:
+        point = self._at(y)
+        return 1e10 if point is None else (self._origin.value - point.value) / self._weight
+
+    def _slope(self, point: Point) -> Floats:
+        return np.asarray(
+            -(point.gradient * self._stretch(point.vector)) @ self._basis / self._weight
+        )
+
+    def _pressing(self, vector: Floats, push: Floats) -> Bools:
+        return np.asarray(
+            (vector <= self._low) & (push <= 0) | (vector >= self._high) & (push >= 0)
+        )
+
+    def _scaled(self, vector: Floats) -> Floats:
+        scaled: Floats = (vector + self._offset) / self._unit
+        scaled[self._log] = np.log(scaled[self._log])
+        return scaled
+
+    def _stretch(self, vector: Floats) -> Floats:
+        return np.where(self._log, vector + self._offset, self._unit)
+
+    def _natural(self, step: Floats) -> Floats:
+        scaled = self._start + step
+        low, high = self._scaled(self._low), self._scaled(self._high)
+        vector = np.clip(scaled, low, high)
+        vector[self._log] = np.exp(vector[self._log])
+        vector = vector * self._unit - self._offset
+        on_bounds = [scaled < low + 1e-10, scaled > high - 1e-10]
+        return np.asarray(np.select(on_bounds, [self._low, self._high], vector))
+
+
+def _whitening(curvature: Floats, gradient: Floats, moving: Bools) -> tuple[Floats, float]:
+    """Directions of unit curvature among the moving elements, and the Newton decrement."""
+    values, vectors = np.linalg.eigh(curvature[np.ix_(moving, moving)])
+    values, slope = np.maximum(values, _FLAT), gradient[moving] @ vectors
+    basis = np.zeros((len(moving), len(values)))
+    # The floor keeps the first step under one unit in every direction.
+    basis[moving] = vectors / np.sqrt(np.maximum(values, np.abs(slope)))
+    return basis, float(np.sum(slope**2 / values))
