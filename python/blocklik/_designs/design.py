@@ -62,10 +62,13 @@ class Design:
     def evaluate(
         self, covariance: _core.CovarianceFunction, residuals: Floats, covariates: Floats
     ) -> _core.Evaluation:
-        result = self.likelihood.evaluate(covariance, residuals, covariates)
-        if result.singular_sites:
-            raise self.layout.singular(result.singular_sites)
-        return result
+        return self._checked(self.likelihood.evaluate(covariance, residuals, covariates))
+
+    def value(
+        self, covariance: _core.CovarianceFunction, residuals: Floats, covariates: Floats
+    ) -> float:
+        """The objective alone, which is cheaper."""
+        return self._checked(self.likelihood.value(covariance, residuals, covariates)).value
 
     def terms(self, every: int = 1) -> list[_core.Terms]:
         """The terms in general form; or one in `every` of them, weighted to stand for all.
@@ -119,6 +122,11 @@ class Design:
         positions, points, sample = self._curvature_sample
         unused, x = np.zeros(len(positions)), covariates[positions]
         return np.asarray(sum(_core.sensitivity(points, t, covariance, unused, x) for t in sample))
+
+    def _checked(self, result: _core.Evaluation) -> _core.Evaluation:
+        if result.singular_sites:
+            raise self.layout.singular(result.singular_sites)
+        return result
 
     @property
     def _term_work(self) -> float:

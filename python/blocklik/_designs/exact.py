@@ -88,11 +88,13 @@ class Exact(Method):
 
     def _design(self, table: Table, lags: _core.LagLayout) -> Design:
         # REML integrates out a mean that the replicates share, so it cannot take them apart.
-        apart = table.replicate is not None and np.ptp(table.replicate) > 0 and not self.reml
-        size = int(np.bincount(table.replicate).max()) if apart else len(table)
+        replicate = None if self.reml else table.replicate
+        size = len(table) if replicate is None else int(np.bincount(replicate).max())
         require_memory(8 * size**2, f"the exact likelihood of {size:,} sites", _CHEAPER)
         layout = Layout(table)
-        return ReplicatedExactDesign(layout) if apart else ExactDesign(layout, self.reml)
+        return (
+            ReplicatedExactDesign(layout) if size < len(table) else ExactDesign(layout, self.reml)
+        )
 
 
 class TaperedDesign(Design):

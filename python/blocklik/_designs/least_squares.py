@@ -50,6 +50,11 @@ class LeastSquaresDesign(Design):
             raise NotPositiveDefiniteError("the model's variogram is 0 in a bin; add a nugget")
         return result
 
+    def value(
+        self, covariance: _core.CovarianceFunction, residuals: Floats, covariates: Floats
+    ) -> float:
+        return self.evaluate(covariance, residuals, covariates).value
+
     def curvature(self, covariance: _core.CovarianceFunction, covariates: Floats) -> Floats:
         first = np.zeros(1, dtype=int)
         variogram = covariance.at_pairs(self.layout.points, first, first)

@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 
 from .. import _core
-from .._support.types import Bools, Floats
+from .._support.types import Bools, Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ def column_ranges(rows: Floats) -> Floats:
     return np.array([np.ptp(column) for column in rows.T])
 
 
-def starts_new_place(rows: Floats) -> Bools:
+def starts_new_place(rows: Floats | Ints) -> Bools:
     """Whether each row differs from the one before it."""
     changed = np.zeros(len(rows), dtype=bool)
     changed[0] = True
