@@ -113,6 +113,15 @@ def test_axes_of_length_one_and_slices(data, cut):
     xr.testing.assert_allclose(bl.krige(data, EXACT, targets).mean, targets)
 
 
+def test_a_pivot_table_is_read_by_its_labels():
+    assert_array_equal(bl.Data.from_grid(image().to_pandas()).coords, XY)
+
+
+def test_a_matrix_of_coordinates_is_not_taken_for_a_grid():
+    with pytest.raises(ValueError, match=r"give its \.values"):
+        bl.krige(NAMED, EXACT, xr.DataArray(XY))
+
+
 def test_a_long_axis_that_is_not_space_is_refused():
     with pytest.raises(ValueError, match=r"axis 'band' beside x and y.*variable="):
         bl.Data.from_grid(image().expand_dims(band=[1, 2]))
@@ -217,6 +226,12 @@ def test_degrees_and_lengths_are_not_mixed():
         bl.krige(SPHERE, EXACT, lengths)
     with pytest.raises(ValueError, match="projected"):
         bl.Data.from_grid(raster(), metric="chordal")
+
+
+def test_the_unit_of_length_is_in_the_summary():
+    assert "lengths in m" in bl.fit(bl.Data.from_grid(raster()), WIDE).summary(
+        standard_errors=False
+    )
 
 
 def test_a_raster_s_crs_counts():

@@ -30,6 +30,7 @@ FORMS = {
     "a list of periods": list(DATES.to_period("D")),
     "text": ["2020-01-01", "2020-01-02 00:00", "2020-03"],
     "text with offsets": ["2020-01-01T00:00Z", "2020-01-02T02:00+02:00", "2020-02-29T19:00-05:00"],
+    "text with slashes": ["2020/01/01", "2020/01/02 00:00", "2020/03/01"],
     "bytes": np.array(["2020-01-01", "2020-01-02", "2020-03-01"], "S"),
     "masked": np.ma.array(DATES.values.astype("M8[ns]")),
     "categories": pd.Categorical(SYDNEY),
@@ -94,6 +95,12 @@ def test_unclear_times_are_refused(time, message):
         series(time)
 
 
+def test_dates_spelled_as_numbers_get_a_warning():
+    with pytest.warns(bl.FitWarning, match="look like dates, such as 20200101"):
+        series([20200101, 20200102, 20200301])
+    assert series([20200101, 20200150, 20200301]).time_unit is None
+
+
 def test_zones_on_one_side_only():
     zoned, naive = series(SYDNEY), series(DATES)
     assert at(zoned, SYDNEY[1].tz_convert("America/Lima")) == pytest.approx(1)
@@ -148,6 +155,24 @@ def test_calendars(calendar, february):
     else:
         with pytest.raises(ValueError, match=f"calendar is '{calendar}'"):
             at(data, "2020-03-01")
+
+
+def test_a_snapshot_suits_a_spatial_model_and_keeps_its_time():
+    image = xr.DataArray(TABLE, {"y": [0, 1, 2], "x": [0, 1]})
+    snapshot = bl.Data.from_grid(image.expand_dims(time=DATES[1:2]))
+    model = bl.Exponential(variance=1, scale=1)
+    found, right = (
+        bl.log_likelihood(d, model, bl.Exact()) for d in (snapshot, bl.Data.from_grid(image))
+    )
+    assert found == right
+    assert_array_equal(snapshot.time, [DAYS[1]] * 6)
+    cube = bl.Data.from_grid(xr.concat([0 * image, image], pd.Index(DATES[:2], name="time")))
+    assert_allclose(bl.krige(cube, MODEL, snapshot).mean, snapshot.values, atol=1e-9)
+
+
+def test_a_forecast_is_read_at_its_valid_times():
+    lead = {"step": DATES - DATES[0], "time": DATES[0], "valid_time": ("step", DATES), "x": [0, 1]}
+    assert_array_equal(bl.Data.from_grid(xr.DataArray(TABLE, lead, ("step", "x"))).time, DAYS * 2)
 
 
 def test_undecoded_times_must_share_their_origin():

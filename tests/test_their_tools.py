@@ -126,6 +126,14 @@ def test_a_missing_column_lists_the_others(library):
         read(library.DataFrame(COLUMNS), value="Z")
 
 
+@pytest.mark.parametrize(
+    "header, hint", [("X,y,z", "mean 'X'"), ("x ,y,z", "mean 'x '"), ("x;y;z", "separator ';'")]
+)
+def test_a_header_that_was_read_wrongly_is_pointed_out(library, header, hint):
+    with pytest.raises(ValueError, match=hint):
+        read(library.read_csv(io.BytesIO(f"{header}\n".encode())))
+
+
 @pytest.mark.filterwarnings("ignore:.*taken as UTC")
 def test_datetimes(library):
     start = datetime.datetime(2020, 3, 1, tzinfo=datetime.timezone(datetime.timedelta(hours=2)))

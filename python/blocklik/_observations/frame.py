@@ -70,6 +70,7 @@ class Frame:
     time_zone: str | None = None  # None if they had none; "" if that was not recorded
     calendar: str | None = None  # of a climate model, such as "noleap"
     time_origin: str | None = None  # of numbers, such as "days since 2000-01-01"
+    moment: float | None = None  # of a snapshot, whose table has no column of times
     covariates: tuple[Covariate, ...] = ()
     variables: tuple[str, ...] = ()  # the labels that the table's codes stand for
     replicates: tuple[str, ...] = ()

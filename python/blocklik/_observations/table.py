@@ -70,6 +70,12 @@ class Table:
         columns.setdefault("given_rows", self._numbers(rows))
         return Table(self.frame, self._coords_at(rows), **columns)
 
+    def timed(self) -> "Table":
+        """A snapshot with its one time in each row, as a space-time model needs it."""
+        if self.frame.moment is None or self.time is not None:
+            return self
+        return self.replace(places=self.coords, time=np.full(len(self), self.frame.moment))
+
     def sample(self, size: int = 50) -> "Table":
         """About so many rows from first to last; of a lattice, its corners."""
         if (lattice := self.lattice) is not None:
@@ -122,6 +128,8 @@ class Table:
             where = f"on a {' x '.join(map(str, self.lattice.shape))} grid"
         elif frame.metric != "euclidean":
             where = f"on a sphere of radius {frame.radius:g} ({frame.metric})"
+        if frame.length_unit:
+            where += f", lengths in {frame.length_unit}"
         if self.time is not None:
             where += f", time in {frame.time_unit}" if frame.time_unit else ", with time"
         return where

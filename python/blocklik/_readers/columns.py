@@ -62,9 +62,7 @@ def to_floats(value: Any, name: str) -> Floats:
     if bad:
         at = next((i for i in bad if not _parses(items[i])), bad[0])
         row = np.unravel_index(at, array.shape)[0] if array.ndim else 0
-        item, hint = items[at], ""
-        if isinstance(item, str) and "," in item and _parses(item.replace(",", ".")):
-            hint = " (for decimal commas, read the file with decimal=',')"
+        item, hint = items[at], _hint(items[at])
         raise TypeError(
             f"{name} must hold numbers, but row {row} is {item!r}; convert it first{hint}"
         )
@@ -94,6 +92,14 @@ def frozen(array: _Array) -> _Array:
     view = array.view()
     view.flags.writeable = False
     return view
+
+
+def _hint(item: Any) -> str:
+    if hasattr(item, "geom_type"):
+        return ", by geopandas.GeoSeries(geometries, crs=...)"
+    if isinstance(item, str) and "," in item and looks_numeric(item):
+        return " (read the file with decimal=',' or thousands=',', whichever the comma is)"
+    return ""
 
 
 def _holds_arrays(value: Any) -> bool:

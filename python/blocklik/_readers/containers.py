@@ -69,9 +69,21 @@ class Columns:
         names = self.names + self.levels
         found = [own for own in names if str(own) == str(name)]
         if not found:
-            raise ValueError(f"{argument}={name!r} is not a column; the frame has {names}")
+            hint = _hint(str(name), list(map(str, names)))
+            raise ValueError(f"{argument}={name!r} is not a column; the frame has {names}{hint}")
         if len(found) > 1:
             raise ValueError(f"the frame has several columns named {name!r}; rename them")
         if found[0] in self.levels:
             return self.index.get_level_values(found[0])
         return self._frame[found[0]]
+
+
+def _hint(wanted: str, names: list[str]) -> str:
+    """What usually went wrong when the frame was read from a file."""
+    for name in names:
+        if name.strip("\ufeff \t").casefold() == wanted.strip().casefold():
+            return f". Did you mean {name!r}?"
+        for separator in ";\t|":
+            if wanted in name.split(separator):
+                return f". Read the file with the separator {separator!r}."
+    return ""

@@ -13,7 +13,7 @@ from .arrangement import Arrangement
 from .columns import frozen, gaps_in, refuse_gaps
 from .containers import is_distributed, is_labelled
 from .distributed import DistributedData
-from .frames import Reading
+from .frames import Reading, listed_values
 from .grids import has_axes
 from .images import PLANE_GRID, read_cells, read_image
 from .observations import Given, observations
@@ -98,6 +98,7 @@ class Data:
         """
         axes = {"x": x, "y": y, "z": z, "lon": lon, "lat": lat}
         axes = {argument: name for argument, name in axes.items() if name is not None}
+        value = listed_values(value, getattr(frame, "_meta", frame))
         names = [] if covariates is None else covariates
         reading = Reading(
             value, axes, time, [names] if isinstance(names, str) else list(names),

@@ -76,8 +76,7 @@ class Reading:
 
     @property
     def _is_wide(self) -> bool:
-        """A tuple may be the name of one column, under a header of several levels."""
-        return not isinstance(self.value, str | tuple) and np.ndim(self.value) == 1
+        return isinstance(self.value, list)
 
     @property
     def _errors(self) -> dict[Any, Any]:
@@ -118,6 +117,14 @@ class Reading:
             table.frame, time_name=time, variable_name=variable, replicate_name=replicate
         )
         return table.replace(frame=frame)
+
+
+def listed_values(value: Any, frame: Any) -> Any:
+    """Several names as a list. A tuple may be one name, under a header of several levels."""
+    if isinstance(value, tuple):
+        return value if value in Columns(frame) else list(value)
+    is_names = np.ndim(value) == 1 and all(isinstance(name, str) for name in value)
+    return list(value) if is_names else value
 
 
 def repeats_geometry(frame: Any, coords: Any) -> bool:

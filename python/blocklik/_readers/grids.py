@@ -63,7 +63,8 @@ def open_labelled(
 def open_labelled_like(data: Table, array: Any, layers: Sequence[Any]) -> Places:
     """An xarray as targets, with the coordinates that the data have."""
     frame = data.frame
-    coordinates = Coordinates(_with_coordinates(array), layers)
+    names = [frame.time_name, *(axis.name for axis in frame.axes)]
+    coordinates = Coordinates(_with_coordinates(array, names), layers)
     space = coordinates.space_like(frame, data.dimension)
     time = coordinates.time(frame.time_name, scalar=True)
     if data.time is None and time is not None:
@@ -72,8 +73,20 @@ def open_labelled_like(data: Table, array: Any, layers: Sequence[Any]) -> Places
     bare = [axis.name for axis in space if coordinates.is_bare(axis)]
     if bare and not steps and (frame.crs or frame.metric != "euclidean"):
         raise ValueError(f"the array has no coordinates along {bare[0]!r}; assign them first")
+    if bare and not steps and _may_be_matrix(array, data.dimension):
+        raise ValueError(
+            "the array has no coordinates, so its cells or its values could be the targets; give "
+            "its .values if they are the coordinates, and otherwise assign its axes some"
+        )
     steps = steps if len(steps) == len(space) else (1.0,) * len(space)
     return _opened(coordinates, space, time, steps, layers, frame.metric != "euclidean")
+
+
+def _may_be_matrix(array: Any, dimension: int) -> bool:
+    shape = getattr(array, "shape", None)
+    if shape is None or any(map(named_role, array.dims)):
+        return False
+    return shape[1:] == (dimension,) or len(shape) == dimension == 1
 
 
 def _opened(
@@ -103,7 +116,7 @@ def _opened(
     own = [coordinates[axis] for axis in space]
     coords: Floats | Lattice | None = None
     one_layer = math.prod(line.size for line in lines) == math.prod(sizes.values())
-    if time is None and one_layer and not sphere:
+    if one_layer and not sphere and (time is None or coordinates[time].size == 1):
         coords = _regular(lines, own)
     if coords is None:
         columns = [spread(line, c.dims, sizes) for line, c in zip(lines, own, strict=True)]
@@ -137,14 +150,15 @@ def _running_order(
     return list(dict.fromkeys([*(dim for dim in layers if dim not in own), *dims, *timed]))
 
 
-def _with_coordinates(array: Any) -> Any:
+def _with_coordinates(array: Any, names: Sequence[str | None] = ()) -> Any:
     """Files often leave a Dataset's places and CRS among its variables."""
     if hasattr(array, "dtype"):
         return array
     places = [
         name
         for name, part in array.data_vars.items()
-        if SLOTS.get(declared_role(part.attrs) or is_usual(name) * named_role(name), 2) < 2
+        if name in names
+        or SLOTS.get(declared_role(part.attrs) or is_usual(name) * named_role(name), 2) < 2
     ]
     mapping = grid_mapping_of(array)
     return array.set_coords(places + [mapping] * (mapping is not None))

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from .._observations.frame import EARTH_RADIUS, Storage
+from .._support.optional import optional
 from .arrangement import Arrangement
-from .axes import are_angles
+from .axes import SLOTS, are_angles, named_role
 from .columns import to_floats
-from .containers import is_labelled
+from .containers import index_of, is_frame, is_labelled
 from .grids import open_labelled, read_lattice
 from .observations import GROUPS, Given
 from .places import Places
@@ -28,6 +29,9 @@ def read_image(
         raise TypeError(
             "give one variable of the Dataset, such as dataset['name'], or several in a dict"
         )
+    if _is_pivot(array):
+        array = optional("xarray", "a frame with coordinates in its index").DataArray(array)
+        given = replace(given, values=array)
     if isinstance(array, Mapping) and array:
         array = next(iter(array.values()))
     if not is_labelled(array):
@@ -58,9 +62,18 @@ def read_cells(
     if metric is None and are_angles(places.axes):
         metric = "great_circle"
     table = places.table(metric, radius, None, time_unit)
-    if places.time is not None:
+    if table.time is not None:
         table = table.replace(frame=replace(table.frame, time_name=str(places.time.name)))
+        if places.time.size == 1 and np.isfinite(moment := float(table.columns["time"][0])):
+            table = table.replace(frame=replace(table.frame, moment=moment), time=None)
     return places.arrangement(table)
+
+
+def _is_pivot(array: Any) -> bool:
+    """Whether it is a pandas frame whose index and columns are named as coordinates."""
+    if not is_frame(array) or index_of(array) is None:
+        return False
+    return all(named_role(labels.name) in SLOTS for labels in array.axes)
 
 
 def _read_plain(given: Given, values: Any, spacing: Any) -> tuple[Arrangement, Given]:

@@ -52,14 +52,15 @@ class Coordinates:
         dims = [a for a in dims if self[a].size > 1] or dims[:1]
         if len(dims) > 1:
             raise ValueError(f"the array needs at most one time, not {[a.name for a in dims]}")
-        if dims and not self.is_bare(dims[0]):
+        others = [axis for axis in times if not self.is_dimension(axis)]
+        if dims:  # A model's counter, or a forecast's lead time, may have its dates beside it.
+            own = self[dims[0]]
+            beside = [a for a in others if self[a].dims == own.dims]
+            if self.is_bare(dims[0]) or (own.dtype.kind == "m" and dims[0].name != "time"):
+                return sole([a for a in beside if holds_times(self[a])] or beside) or dims[0]
             return dims[0]
-        plain = [a for a in times if is_usual(a.name) or a.name == name or self._is_declared(a)]
-        plain = [a for a in plain if not self.is_dimension(a)]
-        along = [a for a in plain if self[a].ndim == 1 or (scalar and not dims)]
-        if dims:
-            along = [a for a in along if self[a].dims == self[dims[0]].dims]
-        return sole(along) or next(iter(dims), None)
+        plain = [a for a in others if is_usual(a.name) or a.name == name or self._is_declared(a)]
+        return sole([a for a in plain if self[a].ndim == 1 or scalar])
 
     def own_space(self, sphere: bool | None) -> list[Axis]:
         """The coordinates of data. `sphere` is the user's choice, if there is one."""
@@ -69,6 +70,8 @@ class Coordinates:
             dims = [a for a in dims if a.role or self[a].dims != self[time].dims]
         angles, plane = self._pair("lon", "lat"), self._pair("x", "y")
         if sphere is False and plane and not any(map(self.is_bare, plane)):
+            angles = []
+        if not sphere and sorted(self[axis].ndim for axis in angles) == [0, 1]:  # a transect
             angles = []
         if angles and (sphere or not self._has_own_plane(dims)):
             return angles

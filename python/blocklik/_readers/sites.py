@@ -57,7 +57,8 @@ class Sites:
     @property
     def time(self) -> Floats | None:
         """The times as numbers, in `time_unit`; datetimes count from 1970."""
-        return self._table.time if self._table.time is None else frozen(self._table.time)
+        time = self._table.timed().time
+        return time if time is None else frozen(time)
 
     @property
     def time_unit(self) -> str | None:

@@ -84,6 +84,7 @@ def read_targets(
     own = coords._table if isinstance(coords, Sites | Data) else coords
     own, areas = own if isinstance(own, Table) else None, None
     if own is not None:
+        own = own if data.time is None else own.timed()
         places, rows = open_table(data, own), Arrangement.of(own)
     else:
         if is_areal(coords):

@@ -10,13 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._observations.frame import SECONDS, Frame
-from .._support.errors import check_choice
+from .._support.errors import check_choice, warn
 from .._support.types import Floats
 from .columns import is_missing, to_array, to_floats
 from .containers import is_arrow, is_labelled
 from .zones import SEVERAL, from_wall_clock, is_local
 
-_ISO = re.compile(r"\d{4}-\d\d(-\d\d([T ]\d.*)?)?")
+_ISO = re.compile(r"\d{4}-\d\d|\d{4}([-/])\d\d\1\d\d([T ]\d.*)?")
 _DATE_LIKE = re.compile(r"\d{1,4}([-/.])\w{1,9}\1\d{1,4}\b|.*\b[A-Za-z]{3,9}\b.*\b\d{4}\b")
 _REAL_CALENDARS = "standard", "gregorian", "proleptic_gregorian"
 
@@ -91,7 +91,14 @@ def read_times(value: Any, name: str = "time") -> Times:
         raise ValueError(f"{name} counts months or years, which vary in length; give dates")
     if array.dtype.kind in "Mm":
         return Times(array, zone, zoneless_type=zoneless_type)
-    return Times(to_floats(array, f"{name}, unless it is datetimes,"), origin=origin)
+    numbers = to_floats(array, f"{name}, unless it is datetimes,")
+    if origin is None and _spell_dates(numbers):
+        warn(
+            f"{name} is read as plain numbers, but they look like dates, such as "
+            f"{numbers.flat[0]:.0f}, which jump at the end of a month; if they are, convert them "
+            "with pandas.to_datetime(column, format='%Y%m%d')"
+        )
+    return Times(numbers, origin=origin)
 
 
 def holds_times(value: Any) -> bool:
@@ -140,6 +147,16 @@ def check_same_clock(frame: Frame, other: Frame) -> None:
         )
 
 
+def _spell_dates(numbers: Floats) -> bool:
+    """Whether they are like 20240731, and of more than one month."""
+    if not numbers.size or not 1800_00_00 < numbers.flat[0] < 2200_00_00:
+        return False
+    numbers = numbers[np.isfinite(numbers)]
+    months, days = np.divmod(numbers, 100)
+    are_dates = np.isin(days, np.arange(1, 32)) & np.isin(months % 100, np.arange(1, 13))
+    return bool(are_dates.all() and np.ptp(months) > 0)
+
+
 def _in_utc(value: Any) -> tuple[Any, str | None]:
     """A column that NumPy converts without a Python object for each row, and its zone."""
     dtype = value.type if is_arrow(value) else getattr(value, "dtype", None)
@@ -177,6 +194,8 @@ def _from_objects(array: NDArray[Any], name: str) -> Times:
             f"{name} mixes times with and without a zone, or of several calendars or kinds; "
             "convert it to one kind"
         )
+    if not read:
+        return Times(np.full(array.shape, np.datetime64("NaT", "us")))
     first = next(iter(read.values()))
     zone = first.zone if len({t.zone for t in read.values()}) == 1 else SEVERAL
     return replace(
@@ -207,7 +226,9 @@ def _moment(item: Any, where: str) -> Times:
 def _parsed(text: str, where: str) -> datetime.datetime:
     try:
         if _ISO.fullmatch(text):
-            return datetime.datetime.fromisoformat(text + "-01" * (len(text) == 7))
+            return datetime.datetime.fromisoformat(
+                text.replace("/", "-") + "-01" * (len(text) == 7)
+            )
     except ValueError:
         pass
     raise TypeError(
