@@ -290,6 +290,19 @@ def test_the_regressor_predicts_with_std():
     np.testing.assert_allclose(found, [expected.mean, expected.std])
 
 
+def test_the_regressor_passes_on_trends_transforms_errors_and_replicates():
+    pytest.importorskip("sklearn")
+    from blocklik.sklearn import KrigingRegressor
+
+    values = np.exp(DATA.values / 2)
+    columns = {"error_variance": np.linspace(0, 0.01, 200), "replicate": np.arange(200) % 2}
+    regressor = KrigingRegressor(trend="linear", target_transform="log")
+    found = regressor.fit(DATA.coords, values, **columns).predict([[0.5, 0.5]], replicate=1)
+    data = bl.Data(DATA.coords, values, **columns)
+    fit = bl.fit(data, bl.Exponential(), trend="linear", transform="log")
+    np.testing.assert_allclose(found, fit.predict([[0.5, 0.5]], replicate=1).mean)
+
+
 @pytest.mark.parametrize(
     "data, model",
     [
