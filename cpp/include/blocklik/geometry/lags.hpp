@@ -64,38 +64,54 @@ struct LanePoint {
 };
 
 inline Lane arc_length(const Lane& chord, double radius) {
-  const Lane sine = chord * (0.5 / radius);
-  // There is no vector asin. Up to 0.15 (1,900 km on Earth) ten terms of the series are exact.
-  if (!(sine < 0.15).all()) {
-    Lane arc;
-    for (int l = 0; l < kLanes; ++l) arc[l] = 2 * radius * std::asin(std::min(sine[l], 1.0));
-    return arc;
-  }
-  const Lane square = sine.square();
-  Lane series = 1;
-  for (int k = 9; k > 0; --k)
-    series = 1.0 + series * square * ((2.0 * k - 1) * (2.0 * k - 1) / (2.0 * k * (2.0 * k + 1)));
-  return chord * series;
+  return 2 * radius * arcsine(chord * (0.5 / radius));
 }
 
-/// Writes the layout's components of a - b to `out`.
+/// Writes the layout's components of a - b for each b of `count` others. It goes a component at a
+/// time, so that no loop branches.
+inline void write_lags(const Points& points, LagLayout layout, const LanePoint& a,
+                       const LanePoint* others, int count, Lane* out) {
+  const int stride = layout.components(), dimension = points.dimension();
+  const auto component = [&](auto of) {
+    for (int j = 0; j < count; ++j) out[j * stride] = of(others[j]);
+    ++out;
+  };
+  const LanePoint own = a;
+  const auto step = [&](const LanePoint& b, int c) { return own.column[c] - b.column[c]; };
+  const auto steps = [&](int c) {
+    const Lane from = a.column[c];
+    component([&](const LanePoint& b) { return from - b.column[c]; });
+  };
+  const auto on_plane = [&](const LanePoint& b) {
+    return step(b, 0).square() + step(b, 1).square();
+  };
+  const auto chord = [&](const LanePoint& b) { return root(on_plane(b) + step(b, 2).square()); };
+  if (layout.directional) {
+    for (int c = 0; c < dimension; ++c) steps(c);
+  } else if (dimension == 2) {
+    component([&](const LanePoint& b) { return root(on_plane(b)); });
+  } else if (points.metric() == Metric::great_circle) {
+    component(
+        [&, radius = points.radius()](const LanePoint& b) { return arc_length(chord(b), radius); });
+  } else if (dimension == 3) {
+    component(chord);
+  } else {
+    component([&](const LanePoint& b) {
+      Lane squared = 0;
+      for (int c = 0; c < dimension; ++c) squared += (a.column[c] - b.column[c]).square();
+      return root(squared);
+    });
+  }
+  if (layout.temporal) steps(dimension);
+  if (!layout.variables) return;
+  component([&](const LanePoint&) { return own.variable; });
+  component([&](const LanePoint& b) { return b.variable; });
+}
+
+/// Writes the layout's components of a - b.
 inline void write_lag(const Points& points, LagLayout layout, const LanePoint& a,
                       const LanePoint& b, Lane* out) {
-  const auto step = [&](int c) -> Lane { return a.column[c] - b.column[c]; };
-  if (layout.directional) {
-    out[0] = step(0);
-    out[1] = step(1);
-    if (layout.vertical) out[2] = step(2);
-  } else {
-    Lane squared = step(0).square();
-    if (points.dimension() > 1) squared += step(1).square();
-    for (int c = 2; c < points.dimension(); ++c) squared += step(c).square();
-    out[0] = squared.sqrt();
-    if (points.metric() == Metric::great_circle) out[0] = arc_length(out[0], points.radius());
-  }
-  out += layout.spatial_components();
-  if (layout.temporal) *out++ = step(points.dimension());
-  if (layout.variables) out[0] = a.variable, out[1] = b.variable;
+  write_lags(points, layout, a, &b, 1, out);
 }
 
 }  // namespace detail

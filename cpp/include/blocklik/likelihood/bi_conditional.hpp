@@ -104,6 +104,10 @@ class ConfigurationLikelihood {
     for (std::size_t run = begin; run < end; run += kRunTerms) {
       const std::size_t stop = std::min(end, run + kRunTerms),
                         batches = ceil_div(stop - run, kLanes);
+      const std::size_t ahead = std::min(links().size(), stop + kRunTerms);
+      prefetch(links().first.data(), stop, ahead);
+      prefetch(links().second.data(), stop, ahead);
+      prefetch(links().weight.data(), stop, ahead);
       function.evaluate(cross_lags_.run(run, stop, scratch, CrossLags{*this}), 4 * batches,
                         outputs.data());
       for (int side = 0; side < 2; ++side) {
@@ -115,8 +119,7 @@ class ConfigurationLikelihood {
           blocks = padded;
         }
         for (std::size_t i = 0; i < batches; ++i)
-          for (std::size_t c = 0; c < width; c += 4)
-            gather4(records + c, blocks + i * kLanes, width, &gathered[(2 * i + side) * width + c]);
+          gather_rows(records, blocks + i * kLanes, width, &gathered[(2 * i + side) * width]);
       }
       for (std::size_t i = 0, k = run; i < batches; ++i, k += kLanes) {
         const Lane margin = regressions[i].compute(entries(i), sums.units.share);
@@ -134,12 +137,12 @@ class ConfigurationLikelihood {
       }
       // One logarithm serves the whole run, unless the product has underflowed.
       if ((determinants > 1e-290).all()) {
-        sums.log_det += determinants.log();
+        sums.log_det += logarithm(determinants);
         continue;
       }
       for (std::size_t i = 0, k = run; i < batches; ++i, k += kLanes)
         sums.log_det += load_weights(links().weight.data(), k, links().size()) *
-                        regressions[i].determinant().log();
+                        logarithm(regressions[i].determinant());
     }
     return sums.total();
   }
@@ -208,6 +211,7 @@ class BiConditionalLikelihood final : public GaussianLikelihood {
   }
 
   Index sites() const override { return points_.size(); }
+  const Points& points() const { return points_; }
   std::size_t configurations() const { return parts_.size(); }
   const Configuration& configuration(std::size_t c) const { return parts_.at(c).configuration(); }
 

@@ -97,7 +97,7 @@ class BlockRegression {
     const Lane g12 = x1 * gamma2_ - m11 * p12_ - m12 * p22_;
     const Lane g21 = x2 * gamma1_ - m12 * p11_ - m22 * p21_;
     const Lane g22 = x2 * gamma2_ - m12 * p12_ - m22 * p22_;
-    const Lane back1 = -p11_ * x1 - p21_ * x2, back2 = -p12_ * x1 - p22_ * x2;
+    const Lane back1 = -(p11_ * x1 + p21_ * x2), back2 = -(p12_ * x1 + p22_ * x2);
     const Lane in_b = back2 * gamma1_ - p11_ * g12 - p21_ * g22;
     const Lane* cross = link.cross;
     sums.add_entries<kOutputs>({in_b, link.across(g11, 0), link.across(g12, 1), link.across(g21, 2),

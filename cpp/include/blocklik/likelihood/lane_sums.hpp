@@ -33,10 +33,19 @@ class LaneSums {
   void add_entries(const Lane (&pull)[N], const Lane* const (&outputs)[N]) {
     Lane* const sums = by_output_.data();
     for (std::size_t o = 0, end = kOutputs ? kOutputs : by_output_.size(); o < end; ++o) {
-      Lane sum = pull[N - 1] * outputs[N - 1][o];
-      for (int k = N - 2; k >= 0; --k) sum += pull[k] * outputs[k][o];
-      sums[o] += sum;
+      Lane sum[2] = {sums[o], pull[0] * outputs[0][o]};  // Two chains overlap.
+      for (int k = 1; k < N; ++k) sum[(k + 1) % 2] += pull[k] * outputs[k][o];
+      sums[o] = sum[0] + sum[1];
     }
+  }
+
+  /// Adds the derivatives u[i] v[j] + u[j] v[i] in all entries i > j of a matrix of `size` rows.
+  /// `outputs` has those entries' outputs, row after row.
+  BLOCKLIK_DETAIL_OUTLINE void add_rank_two(const Lane* u, const Lane* v, int size,
+                                            const Lane* outputs) {
+    std::size_t o = 0;
+    for (; o + 2 <= by_output_.size(); o += 2) add_rank_two_for<2>(o, u, v, size, outputs);
+    if (o < by_output_.size()) add_rank_two_for<1>(o, u, v, size, outputs);
   }
 
   /// `pull[k]` is twice the derivative in the variance of an observation of `*variable[k]`.
@@ -86,6 +95,24 @@ class LaneSums {
   }
 
  private:
+  template <int kOutputs>
+  void add_rank_two_for(std::size_t first, const Lane* u, const Lane* v, int size,
+                        const Lane* outputs) {
+    const std::size_t stride = by_output_.size();
+    for (int i = 1; i < size; ++i) {
+      Lane with_u[kOutputs], with_v[kOutputs];
+      for (int o = 0; o < kOutputs; ++o) with_u[o] = with_v[o] = 0;
+      for (int j = 0; j < i; ++j, outputs += stride) {
+        for (int o = 0; o < kOutputs; ++o) {
+          with_u[o] += outputs[first + o] * u[j];
+          with_v[o] += outputs[first + o] * v[j];
+        }
+      }
+      for (int o = 0; o < kOutputs; ++o)
+        by_output_[first + o] += u[i] * with_v[o] + v[i] * with_u[o];
+    }
+  }
+
   template <int N>
   static Lane sum_of(const Lane (&parts)[N]) {
     Lane sum = parts[0];

@@ -37,7 +37,7 @@ Lane add_pairs(const StandardSite& a, const StandardSite& b, const Lane& weight,
   const Lane through_slope = kDifference ? Lane(0) : x * z2;
   const Lane pull = through_slope - slope * surprise;
   sums.add_entries({scaled<kVaries>(pull, both)}, {outputs});
-  sums.log_det += weight * variance.log();
+  sums.log_det += weight * logarithm(variance);
 
   // Beyond first given second, a marginal pair has the density of second, and the reverse
   // conditional has that of second less that of first.
@@ -75,6 +75,8 @@ class PairwiseLikelihood final : public GaussianLikelihood {
   }
 
   Index sites() const override { return points_.size(); }
+  const Points& points() const { return points_; }
+  PairKind kind() const { return kind_; }
   const Links& links() const { return links_; }
 
  private:

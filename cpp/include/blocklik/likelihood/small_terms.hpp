@@ -33,7 +33,7 @@ class SmallTermKernel {
 
     for (int r = given; r < size; ++r) {
       Lane *u = &u_[(r - given) * size], *v = &v_[(r - given) * size];
-      sums.log_det -= 2 * weight * (batch_.contrast(r, u) * batch_.scale(r)).log();
+      sums.log_det -= 2 * weight * logarithm(batch_.contrast(r, u) * batch_.scale(r));
       const Lane error = TermBatch::dot(u, z_.data(), r + 1), pull = weight * error;
       sums.quadratic += pull * error;
       sums.count += weight;
@@ -48,6 +48,18 @@ class SmallTermKernel {
       }
     }
 
+    if (terms_.responses > 1) {
+      add_entries(sums);
+    } else if (size > 1) {
+      sums.add_rank_two(u_.data(), v_.data(), size, batch_.outputs(1, 0));
+    }
+    return {};
+  }
+
+ private:
+  /// With several responses, it is cheaper to sum their derivatives in an entry first.
+  void add_entries(LaneSums& sums) const {
+    const int size = terms_.size, given = size - terms_.responses;
     for (int i = 1; i < size; ++i) {
       const auto pull = [&](int j) {
         Lane sum = 0;
@@ -62,10 +74,8 @@ class SmallTermKernel {
                          {outputs(j), outputs(j + 1), outputs(j + 2), outputs(j + 3)});
       for (; j < i; ++j) sums.add_entries({pull(j)}, {outputs(j)});
     }
-    return {};
   }
 
- private:
   const Terms& terms_;
   const double* residuals_;
   TermBatch batch_;

@@ -78,9 +78,9 @@ class StandardSites {
       LaneIndex sites;
       for (int l = 0; l < kLanes; ++l) sites[l] = Index(std::min(first + l, end - 1));
       const Lane variance = variances(points, sites, covariance) * (1 / units_.variance);
-      const Lane scale = variance.sqrt().inverse();
+      const Lane scale = inverse_root(variance);
       const Lane row[4] = {units_.standardize * scale * gather(data.residuals, sites), scale,
-                           variance.log(),
+                           logarithm(variance),
                            covariance.variables() > 1 ? gather(points.marks().variable, sites) : 0};
       store4(row, table_[0].data() + 4 * first, 4);
     }

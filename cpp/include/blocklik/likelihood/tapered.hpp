@@ -42,6 +42,7 @@ class TaperedLikelihood final : public GaussianLikelihood {
   }
 
   Index sites() const override { return points_.size(); }
+  const Points& points() const { return points_; }
   const Links& links() const { return links_; }
   /// The entries of the Cholesky factor, which an evaluation holds five times over.
   std::int64_t factor_size() const { return solver_->size(); }

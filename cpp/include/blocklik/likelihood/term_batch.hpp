@@ -6,6 +6,7 @@
 #include "blocklik/design/terms.hpp"
 #include "blocklik/likelihood/standard_sites.hpp"
 #include "blocklik/support/cholesky.hpp"
+#include "blocklik/support/lane_cholesky.hpp"
 
 namespace blocklik::detail {
 
@@ -24,14 +25,14 @@ class TermBatch {
         units_(covariance),
         size_(size),
         stride_(slopes ? covariance.entries().outputs() : 1),
+        slopes_(slopes),
         difference_(difference),
         places_(size),
         scales_(size, Lane(1)),
         deviations_(size, Lane(1)),
-        lags_(size * covariance.layout().components()),
-        outputs_(triangle(size) * stride_),
-        factor_(triangle(size)),
-        inverse_pivot_(size) {}
+        lags_(kBand * size * covariance.layout().components()),
+        outputs_(slopes ? triangle(size) * stride_ : kBand * size),
+        factor_(size) {}
 
   std::vector<LaneIndex> sites;
 
@@ -40,8 +41,9 @@ class TermBatch {
     places_[k] = LanePoint(source, which);
     varies_ |= covariance_.varies(source);
     if (!varies_) return;
-    deviations_[k] = (variances(source, which, covariance_) * (1 / units_.variance)).sqrt();
-    scales_[k] = deviations_[k].inverse();
+    const Lane variance = variances(source, which, covariance_) * (1 / units_.variance);
+    scales_[k] = inverse_root(variance);
+    deviations_[k] = variance * scales_[k];
   }
 
   /// Whether any site that has been placed had a scale of its own.
@@ -57,8 +59,11 @@ class TermBatch {
   /// Returns the sites of a singular term, or nothing.
   std::vector<Index> load(const Index* list, std::size_t first, std::size_t count) {
     for (int k = 0; k < size_; ++k) place(k, points_, load_indices(list + k, first, count, size_));
-    correlate();
+    prefetch(list, (first + kLanes) * size_, std::min(count, first + 2 * kLanes) * size_);
+    correlate_band(0);
     for (int j = 0; j < size_; ++j) {
+      // A band is still in the first-level cache if it is made just before it is needed.
+      if ((j + 1) % kBand == 0 && j + 1 < size_) correlate_band(j + 1);
       const Lane pivot = this->pivot(j);
       if (!(pivot > kSingular).all()) {
         const int lane = first_failed_lane(pivot - kSingular);
@@ -66,33 +71,17 @@ class TermBatch {
         for (int k = 0; k <= j; ++k) singular.push_back(sites[k][lane]);
         return singular;
       }
-      eliminate(j, pivot.sqrt().inverse());
+      eliminate(j, inverse_root(pivot));
     }
     return {};
   }
 
-  BLOCKLIK_DETAIL_FLATTEN void correlate() {
-    const LagFunction& entries = covariance_.entries();
-    const LagLayout layout = entries.layout();
-    for (int i = 1; i < size_; ++i) {
-      for (int j = 0; j < i; ++j)
-        write_lag(points_, layout, places_[i], places_[j], &lags_[j * layout.components()]);
-      Lane* out = &outputs_[triangle(i) * stride_];
-      if (stride_ > 1) {
-        entries.evaluate(lags_.data(), i, out);
-      } else {
-        entries.evaluate_values(lags_.data(), i, out);
-      }
-      if (!varies_ && !points_.marks().replicate) continue;
-      for (int j = 0; j < i; ++j) {
-        const Lane both = same_label(places_[i].replicate, places_[j].replicate)
-                              .select(scales_[i] * scales_[j], 0);
-        for (std::size_t k = 0; k < stride_; ++k) *out++ *= both;
-      }
-    }
+  /// Fills in R for the sites that have been placed.
+  void correlate() {
+    for (int top = 0; top < size_; top += kBand) correlate_band(top);
   }
 
-  /// The outputs of sites i > j, times both their scales.
+  /// The outputs of sites i > j, times both their scales. Kept only with `slopes`.
   const Lane* outputs(int i, int j) const { return &outputs_[(triangle(i) + j) * stride_]; }
 
   /// Writes out[0..r] = S x over the sites 0..r, where S is the slope of the covariance matrix in
@@ -118,47 +107,39 @@ class TermBatch {
   }
 
   /// The variance of site j given those before it, once they are eliminated.
-  Lane pivot(int j) const {
-    Lane sum = 1;
-    for (int k = 0; k < j; ++k) sum -= row(j)[k].square();
-    return sum;
-  }
+  const Lane& pivot(int j) const { return factor_.pivot(j); }
 
-  /// Fills column j of L. A zero `inverse_pivot` leaves site j out of its term.
-  BLOCKLIK_DETAIL_FLATTEN void eliminate(int j, const Lane& inverse_pivot) {
-    inverse_pivot_[j] = inverse_pivot;
-    int i = j + 1;
-    for (; i + 4 <= size_; i += 4) eliminate_rows<4>(i, j);
-    for (; i < size_; ++i) eliminate_rows<1>(i, j);
-  }
+  /// Eliminates the next site, j. A zero `inverse_pivot` leaves it out of its term.
+  void eliminate(int j, const Lane& inverse_pivot) { factor_.eliminate(j, inverse_pivot); }
 
   /// Writes u[0..r]: u'z is the error of predicting site r from the earlier ones, at unit variance.
   /// Returns the inverse of that error's standard deviation.
   Lane contrast(int r, Lane* u) const {
     if (difference_) {
       const Lane slope = deviations_[0] * scales_[1];
-      u[1] = ((1 - slope).square() + 2 * slope * (1 - row(1)[0])).sqrt().inverse();
+      u[1] = ((1 - slope).square() + 2 * slope * (1 - factor_.row(1)[0])).sqrt().inverse();
       u[0] = -slope * u[1];
     } else {
       prediction_weights(r, u);
-      for (int k = 0; k < r; ++k) u[k] *= -inverse_pivot_[r];
-      u[r] = inverse_pivot_[r];
+      for (int k = 0; k < r; ++k) u[k] *= -factor_.inverse_pivot(r);
+      u[r] = factor_.inverse_pivot(r);
     }
     return u[r];
   }
 
   /// Writes the weights[0..r) of the best linear prediction of site r from the earlier ones.
   void prediction_weights(int r, Lane* weights) const {
-    std::copy_n(row(r), r, weights);
-    back_substitute(r, weights);
+    const Lane* row = factor_.row(r);
+    for (int k = 0; k < r; ++k) weights[k] = row[k * kBand];
+    factor_.solve_upper(r, weights);
   }
 
   /// Writes out[0..r] = (R^-1 x over the first r sites, 0). A difference is conditioned on nothing.
-  BLOCKLIK_DETAIL_FLATTEN void regress(int r, const Lane* x, Lane* out) const {
-    std::fill_n(out, r + 1, Lane(0));
-    if (difference_) return;
-    for (int i = 0; i < r; ++i) out[i] = (x[i] - dot(row(i), out, i)) * inverse_pivot_[i];
-    back_substitute(r, out);
+  void regress(int r, const Lane* x, Lane* out) const {
+    for (int k = 0; k < r; ++k) out[k] = difference_ ? 0 : x[k];
+    out[r] = 0;
+    factor_.solve_lower(r, out);
+    factor_.solve_upper(r, out);
   }
 
   static Lane dot(const Lane* a, const Lane* b, int count) {
@@ -170,24 +151,41 @@ class TermBatch {
   }
 
  private:
+  static constexpr int kBand = LaneCholesky::kBand;
   static std::size_t triangle(std::size_t rows) { return rows * (rows - 1) / 2; }
-  const Lane* row(int i) const { return factor_.data() + triangle(i); }
 
-  /// Several rows at once share the loads of row j and hide the latency of the sums.
-  template <int kRows>
-  void eliminate_rows(int i, int j) {
-    Lane sum[kRows];
-    for (int r = 0; r < kRows; ++r) sum[r] = units_.share * outputs(i + r, j)[0];
-    for (int k = 0; k < j; ++k)
-      for (int r = 0; r < kRows; ++r) sum[r] -= row(i + r)[k] * row(j)[k];
-    for (int r = 0; r < kRows; ++r) factor_[triangle(i + r) + j] = sum[r] * inverse_pivot_[j];
+  BLOCKLIK_DETAIL_FLATTEN BLOCKLIK_DETAIL_OUTLINE void correlate_band(int top) {
+    const LagFunction& entries = covariance_.entries();
+    const LagLayout layout = entries.layout();
+    const int bottom = std::min(size_, top + kBand);
+    std::size_t count = 0;
+    for (int i = top; i < bottom; count += i++)
+      write_lags(points_, layout, places_[i], places_.data(), i,
+                 &lags_[count * layout.components()]);
+    Lane* out = outputs_.data() + (slopes_ ? triangle(top) * stride_ : 0);
+    if (slopes_) {
+      entries.evaluate(lags_.data(), count, out);
+    } else {
+      entries.evaluate_values(lags_.data(), count, out);
+    }
+    const Lane share = units_.share;
+    const std::size_t stride = stride_;
+    for (int i = top; i < bottom; ++i) {
+      if (varies_ || points_.marks().replicate) standardize_row(i, out);
+      Lane* row = factor_.row(i);
+      for (int j = 0; j < i; ++j, out += stride) row[j * kBand] = share * *out;
+      row[i * kBand] = 1;
+    }
   }
 
-  BLOCKLIK_DETAIL_FLATTEN void back_substitute(int count, Lane* x) const {
-    for (int i = count - 1; i >= 0; --i) {
-      const Lane solved = x[i] *= inverse_pivot_[i];
-      const Lane* coefficients = row(i);
-      for (int k = 0; k < i; ++k) x[k] -= coefficients[k] * solved;
+  void standardize_row(int i, Lane* out) const {
+    const bool replicated = points_.marks().replicate;
+    const Lane own = scales_[i], *scales = scales_.data();
+    const std::size_t stride = stride_;
+    for (int j = 0; j < i; ++j) {
+      Lane both = own * scales[j];
+      if (replicated) both = same_label(places_[i].replicate, places_[j].replicate).select(both, 0);
+      for (std::size_t k = 0; k < stride; ++k) *out++ *= both;
     }
   }
 
@@ -196,9 +194,10 @@ class TermBatch {
   Units units_;
   int size_;
   std::size_t stride_;
-  bool difference_, varies_ = false;
+  bool slopes_, difference_, varies_ = false;
   std::vector<LanePoint> places_;
-  std::vector<Lane> scales_, deviations_, lags_, outputs_, factor_, inverse_pivot_;
+  std::vector<Lane> scales_, deviations_, lags_, outputs_;
+  LaneCholesky factor_;
 };
 
 /// Tasks of about equal work, in whole batches, for `count` terms of `size` sites.

@@ -34,6 +34,7 @@ class TermLikelihood final : public GaussianLikelihood {
   }
 
   Index sites() const override { return sites_; }
+  const Points& points() const { return points_; }
   const std::vector<Terms>& design() const { return design_; }
 
  private:
@@ -94,6 +95,7 @@ class ExactLikelihood final : public GaussianLikelihood {
   }
 
   Index sites() const override { return points_.size(); }
+  const Points& points() const { return points_; }
 
  private:
   Evaluation compute(const CovarianceFunction& covariance, const Observations& data,

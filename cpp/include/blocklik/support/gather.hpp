@@ -9,7 +9,7 @@
 #include <numeric>
 #include <vector>
 
-#include "blocklik/support/lane.hpp"
+#include "blocklik/support/lane_math.hpp"
 
 namespace blocklik {
 
@@ -115,6 +115,19 @@ inline void gather4(const double* table, const Index* rows, std::size_t stride, 
   for (int c = 0; c < 4; ++c)
     for (int l = 0; l < kLanes; ++l) out[c][l] = row(l)[c];
 #endif
+}
+
+/// All of the given rows, whose `width` is a multiple of four.
+inline void gather_rows(const double* table, const Index* rows, std::size_t width, Lane* out) {
+  Index own[kLanes];  // A copy, which the compiler knows that the stores leave alone.
+  for (int l = 0; l < kLanes; ++l) own[l] = rows[l];
+  for (std::size_t c = 0; c < width; c += 4) gather4(table + c, own, width, out + c);
+}
+
+/// Starts to fetch list[begin, end) into the cache.
+template <class T>
+void prefetch(const T* list, std::size_t begin, std::size_t end) {
+  for (std::size_t k = begin; k < end; k += 64 / sizeof(T)) simd::prefetch(list + k);
 }
 
 /// The inverse of gather4, to kLanes consecutive rows.

@@ -4,9 +4,6 @@
 #include <Eigen/Core>
 #include <cmath>
 #include <cstddef>
-#include <cstdint>
-#include <cstring>
-#include <initializer_list>
 
 // FLATTEN inlines all that a hot loop calls, which compilers otherwise give up on in large
 // functions. OUTLINE exempts what is seldom run, so that it is compiled only once.
@@ -132,32 +129,4 @@ class Lane {
   detail::Packet value_;
 };
 
-namespace detail {
-
-/// exp(-x) for x >= 0, to 2 ulp. Below 4e-44 it gives 0, because products of such numbers turn
-/// denormal and slow. With no division and no special cases it is faster than Lane::exp.
-inline Lane decay(const Lane& x) {
-  // Adding 1.5 * 2^52 rounds to an integer k, and leaves k + 1023, an exponent, in the low bits.
-  constexpr double kRound = 0x1.8p52 + 1023, kLog2High = 0x1.62e42fee00000p-1;
-  constexpr double kLog2Low = 0x1.a39ef35793c76p-33, kPerLog2 = 0x1.71547652b82fep0;
-  const Lane shifted = kRound - x * kPerLog2, k = kRound - shifted;
-  const Lane r = (k * kLog2High - x) + k * kLog2Low, r2 = r.square();
-
-  // The Taylor series to r^13, in two chains that overlap.
-  Lane even = 1.0 / 479001600, odd = 1.0 / 6227020800;
-  for (const double c : {1.0 / 3628800, 1.0 / 40320, 1.0 / 720, 1.0 / 24, 0.5})
-    even = even * r2 + c;
-  for (const double c : {1.0 / 39916800, 1.0 / 362880, 1.0 / 5040, 1.0 / 120, 1.0 / 6})
-    odd = odd * r2 + c;
-  const Lane series = 1 + (r + r2 * (even + r * odd));
-
-  std::uint64_t bits[kLanes];
-  std::memcpy(bits, shifted.data(), sizeof bits);
-  for (std::uint64_t& word : bits) word <<= 52;
-  Lane power;
-  std::memcpy(power.data(), bits, sizeof bits);
-  return (x < 100).select(series * power, 0);
-}
-
-}  // namespace detail
 }  // namespace blocklik
