@@ -77,19 +77,23 @@ inline std::vector<std::vector<Index>> pairings(const Points& search, const Tree
   return all;
 }
 
+/// The pairing asks the tree where the table of nearest sites runs out. Long rows pay if several
+/// pairings share them.
+inline constexpr int kSharedColumns = 8, kOwnColumns = 5;
+
 /// The configurations of one level, on all of `points` and by one idea of nearness.
 inline std::vector<Configuration> pair_and_link(const Points& points, const Points& search,
                                                 const BiConditionalOptions& options,
-                                                const Execution& exec) {
+                                                int least_columns, const Execution& exec) {
   const int neighbors = std::min(options.neighbors, points.size() / 2 - 1);
   const Tree tree(search, exec);
-  const int columns = std::max(8, 2 * neighbors + points.size() % 2);
+  const int columns = std::max(least_columns, 2 * neighbors + points.size() % 2);
   const NeighborTable sites = nearest_neighbors(search, tree, columns, exec);
-  const NearestBlocks nearest(search, tree.rank(), sites, exec);
+  const NearestBlocks nearest(search, tree.rank(), sites, neighbors, exec);
   const auto link = [&](const std::vector<Index>& blocks) {
     const auto leaders = [&] { return points.take(blocks.data(), blocks.size() / 2, 2); };
     if (neighbors == 0) return links_within(leaders(), options.cutoff, 2, exec);
-    const NeighborTable table = nearest.find(blocks, neighbors, exec);
+    const NeighborTable table = nearest.find(blocks, exec);
     if (options.cutoff.limits()) return links_to_neighbors(table, leaders(), options.cutoff, exec);
     return link_neighbors(table, [](Index, Index) { return true; }, exec);
   };
@@ -136,29 +140,46 @@ class Levels {
     return design;
   }
 
-  /// The samples of a later level, side by side in one configuration. Many samples with few
-  /// neighbours average out the nugget, and do not outweigh the finest level on even sites.
-  Configuration coarser(int level, const Execution& exec) const {
-    const int count =
-        level == 1 ? (options_.configurations + 1) / 2 : 3 * options_.configurations + 1;
-    Random random(Random(Random(options_.seed).next() - level).next());
-    const std::vector<Partition> samples = level_samples(variables_, level, count, random);
-    const std::uint64_t seed = random.next();
-    std::vector<std::vector<Configuration>> parts(count);
-    parallel_for(exec, count, [&](std::size_t k) {
+  /// The levels from `first` on, each with its samples side by side in one configuration. Many
+  /// samples with few neighbours average out the nugget, and do not outweigh the finest level on
+  /// even sites.
+  std::vector<Configuration> coarser(int first, const Execution& exec) const {
+    std::vector<Sample> samples;
+    for (int level = first; level < count(); ++level) {
+      const int wanted =
+          level == 1 ? (options_.configurations + 1) / 2 : 3 * options_.configurations + 1;
+      Random random(Random(Random(options_.seed).next() - level).next());
+      std::vector<Partition> drawn = level_samples(variables_, level, wanted, random);
+      const std::uint64_t seed = random.next();
+      for (int k = 0; k < wanted; ++k)
+        samples.push_back({level, std::move(drawn[k]), turn(k), seed + k});
+    }
+    parallel_for(exec, samples.size(), [&](std::size_t k) {
+      Sample& sample = samples[k];
       const BiConditionalOptions options{(options_.neighbors - 1) / 2 + 1, options_.cutoff, 1,
-                                         options_.pairing, seed + k};
-      parts[k] = on(samples[k], turn(k), options, exec.serial());
+                                         options_.pairing, sample.seed};
+      sample.design = on(sample.sites, sample.turn, options, exec.serial());
     });
-    Configuration whole;
-    for (const std::vector<Configuration>& sample : parts)
-      for (const Configuration& part : sample) append(whole, part);
-    return whole;
+    std::vector<Configuration> design(std::max(0, count() - first));
+    parallel_for(exec, design.size(), [&](std::size_t k) {
+      for (const Sample& sample : samples)
+        if (sample.level == first + int(k))
+          for (const Configuration& part : sample.design) append(design[k], part);
+    });
+    return design;
   }
 
  private:
   /// A rung, and whether the variables are apart.
   using Turn = std::pair<std::size_t, bool>;
+
+  struct Sample {
+    int level;
+    Partition sites;
+    Turn turn;
+    std::uint64_t seed;
+    std::vector<Configuration> design = {};
+  };
 
   Turn turn(std::size_t k) const {
     return {whose_turn(k, 1 + options_.ladder.size()), variables_.size() > 1 && (k + 1) / 2 % 2};
@@ -172,10 +193,11 @@ class Levels {
     std::vector<Configuration> design;
     for (const std::vector<Index>& sites : apart ? sample : Partition{united(sample)}) {
       if (sites.size() == std::size_t(points_.size()))
-        return pair_and_link(points_, search, options, exec);
+        return pair_and_link(points_, search, options, kSharedColumns, exec);
       if (sites.size() < 4) continue;
       for (Configuration& each :
-           pair_and_link(points_.take(sites), search.take(sites), options, exec)) {
+           pair_and_link(points_.take(sites), search.take(sites), options,
+                         options.configurations > 1 ? kSharedColumns : kOwnColumns, exec)) {
         for (Index& site : each.blocks) site = sites[site];
         design.push_back(std::move(each));
       }
@@ -207,13 +229,13 @@ inline std::vector<Configuration> bi_conditional_design(const Points& points, co
     if (options.levels > 1 || options.first_level > 0 || !options.ladder.empty())
       throw std::invalid_argument(
           "bi_conditional_design: levels and a ladder need neighbors, and no blocks");
-    return detail::pair_and_link(points, search, options, exec);
+    return detail::pair_and_link(points, search, options, detail::kSharedColumns, exec);
   }
   const detail::Levels levels(points, search, options);
   std::vector<Configuration> design;
   if (options.first_level == 0) design = levels.finest(exec);
-  for (int level = std::max(1, options.first_level); level < levels.count(); ++level)
-    design.push_back(levels.coarser(level, exec));
+  for (Configuration& level : levels.coarser(std::max(1, options.first_level), exec))
+    design.push_back(std::move(level));
   return design;
 }
 

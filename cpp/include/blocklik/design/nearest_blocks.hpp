@@ -12,40 +12,45 @@ namespace blocklik::detail {
 /// all show in 2 count + 1 columns: a partner, a leftover, and two for each block.
 class NearestBlocks {
  public:
-  NearestBlocks(const Points& search, const DistanceRank& rank, const NeighborTable& sites,
+  NearestBlocks(const Points& search, DistanceRank rank, const NeighborTable& sites, int count,
                 const Execution& exec)
-      : sites_(sites), keys_(sites.rows(), sites.cols()) {
+      : count_(count),
+        keys_(sites.rows(), std::min<Eigen::Index>(sites.cols(), 2 * count + 1) + 1) {
     parallel_ranges(
         exec, {std::size_t(sites.rows()), 8192}, [&](std::size_t begin, std::size_t end) {
+          const Points points = search;  // Copies that no store can alias
+          const DistanceRank own_rank = rank;
+          const Eigen::Index columns = keys_.cols() - 1;
           for (Index own = Index(begin); own < Index(end); ++own) {
-            for (Eigen::Index k = 0; k < sites.cols(); ++k) {
-              const Index other = sites(own, k);
-              keys_(own, k) = rank.key(squared_distance(search[own], search[other], search.width()),
-                                       other, own);
-            }
+            const Index* near = sites.row(own).data();
+            std::uint64_t* row = keys_.row(own).data();
+            for (Eigen::Index k = 0; k < columns; ++k)
+              row[k] = own_rank.key(squared_distance(points[own], points[near[k]], points.width()),
+                                    near[k], own);
+            row[columns] = kEnd;
           }
         });
   }
 
   /// `blocks` is (blocks, 2).
-  NeighborTable find(const std::vector<Index>& blocks, int count, const Execution& exec) const {
-    const Index total = Index(blocks.size() / 2), columns = Index(sites_.cols());
-    std::vector<Index> block_of(sites_.rows(), total);  // A leftover is in one past the last.
+  NeighborTable find(const std::vector<Index>& blocks, const Execution& exec) const {
+    const Index total = Index(blocks.size() / 2);
+    std::vector<Index> block_of(keys_.rows(), total);  // A leftover is in one past the last.
     for (std::size_t k = 0; k < blocks.size(); ++k) block_of[blocks[k]] = Index(k / 2);
-    NeighborTable table(total, count);
+    NeighborTable table(total, count_);
     const Chunks chunks{std::size_t(total), 4096};
     run_workers(exec, chunks.count(), [&] {
       return [&, met_by = std::vector<Index>(total + 1, kNoSite)](std::size_t c) mutable {
-        for (Index block = Index(chunks.begin(c)); block < Index(chunks.end(c)); ++block) {
+        for (Index block = Index(chunks.begin(c)), last = Index(chunks.end(c)); block < last;
+             ++block) {
           met_by[block] = met_by[total] = block;
-          // Positions in the tables, stepped by arithmetic, since a branch would be a coin toss.
-          std::size_t a = std::size_t(blocks[2 * block]) * columns,
-                      b = std::size_t(blocks[2 * block + 1]) * columns;
-          const std::size_t a_end = a + columns, b_end = b + columns;
-          Index *filled = table.row(block).data(), *const end = filled + count;
-          while (filled != end && (a != a_end || b != b_end)) {
-            const bool second = a == a_end || (b != b_end && keys_.data()[b] < keys_.data()[a]);
-            const Index other = *filled = block_of[sites_.data()[a + (b - a) * second]];
+          const Index own[2] = {blocks[2 * block], blocks[2 * block + 1]};
+          const std::uint64_t *a = keys_.row(own[0]).data(), *b = keys_.row(own[1]).data();
+          Index *filled = table.row(block).data(), *const end = filled + count_;
+          // It steps by arithmetic, since each branch would be a coin toss.
+          for (std::uint64_t key; filled != end && (key = std::min(*a, *b)) != kEnd;) {
+            const bool second = *b < *a;
+            const Index other = *filled = block_of[DistanceRank::site(key, own[second])];
             a += !second, b += second;
             filled += met_by[other] != block;
             met_by[other] = block;
@@ -58,8 +63,11 @@ class NearestBlocks {
   }
 
  private:
-  const NeighborTable& sites_;
-  Eigen::Matrix<std::uint64_t, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor> keys_;
+  static constexpr std::uint64_t kEnd = ~std::uint64_t(0);
+
+  int count_;
+  Eigen::Matrix<std::uint64_t, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>
+      keys_;  ///< Each row ends in kEnd.
 };
 
 }  // namespace blocklik::detail

@@ -19,18 +19,20 @@ class Matching {
         exec_(exec.serial()),
         begin_(begin),
         end_(end),
-        taken_(end - begin, false),
+        taken_(end - begin, Taken::no),
         free_(end - begin),
         free_in_new_tree_(free_) {
     pairs_.reserve(free_);
   }
 
   bool finished() const { return free_ < 2; }
-  bool is_free(Index site) const { return site >= begin_ && site < end_ && !taken_[site - begin_]; }
+  bool is_free(Index site) const {
+    return site >= begin_ && site < end_ && taken_[site - begin_] == Taken::no;
+  }
 
   /// Sites pair up in the order in which they are taken.
   void take(Index site) {
-    taken_[site - begin_] = true;
+    taken_[site - begin_] = Taken::yes;
     pairs_.push_back(site);
     if (--free_ % 4096 == 0) exec_.poll();
   }
@@ -38,10 +40,11 @@ class Matching {
   Index nearest_free(const double* place, Index salt) {
     // A search wades through the taken sites, so the tree is rebuilt once they are most of it.
     if (free_ < free_in_new_tree_ / 8) {
-      std::vector<Index> members;
-      for (Index i = begin_; i < end_; ++i)
-        if (is_free(i)) members.push_back(i);
-      tree_ = &thinned_.emplace(points_, members, exec_);
+      std::vector<Index> members = tree_->sites();
+      std::size_t kept = 0;
+      for (const Index site : members) members[kept] = site, kept += is_free(site);
+      members.resize(kept);
+      tree_ = &thinned_.emplace(points_, std::move(members), exec_);
       free_in_new_tree_ = free_;
     }
     Index site;
@@ -51,21 +54,22 @@ class Matching {
 
   /// The (blocks, 2) sites, in the order of the first sites to keep near blocks near in memory.
   std::vector<Index> blocks() const {
-    std::vector<Index> second(end_ - begin_, kNoSite), out;
+    std::vector<Index> second(end_ - begin_, kNoSite), out(pairs_.size());
     for (std::size_t k = 0; k < pairs_.size(); k += 2) second[pairs_[k] - begin_] = pairs_[k + 1];
-    out.reserve(pairs_.size());
-    for (Index i = begin_; i < end_; ++i)
-      if (second[i - begin_] != kNoSite) out.insert(out.end(), {i, second[i - begin_]});
+    for (std::size_t i = 0, k = 0; k < out.size(); k += 2 * (second[i++] != kNoSite))
+      out[k] = begin_ + Index(i), out[k + 1] = second[i];
     return out;
   }
 
  private:
+  enum class Taken : bool { no, yes };  // A byte each, unlike vector<bool>
+
   const Points& points_;
   const Tree* tree_;
   std::optional<Tree> thinned_;
   Execution exec_;
   Index begin_, end_;
-  std::vector<bool> taken_;
+  std::vector<Taken> taken_;
   std::vector<Index> pairs_;
   Searcher searcher_;
   Index free_, free_in_new_tree_;
