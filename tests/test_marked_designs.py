@@ -147,6 +147,18 @@ def test_a_design_on_shared_sites_ignores_the_values(method):
     assert all(np.array_equal(a, b) for a, b in zip(first, second, strict=True))
 
 
+def test_vecchia_follows_a_given_order():
+    layout = Layout(table_of(together([cases.noise(n, seed=n) for n in (30, 50)])))
+    method, lags = bl.Vecchia(4), MODEL._lag_layout
+    order = method._order(layout, lags)
+    usual, same, backwards = (
+        method._terms(layout, lags, o)[0].sites for o in (None, order, order[::-1])
+    )
+    assert np.array_equal(usual, same)
+    rank = np.argsort(order)
+    assert (rank[backwards[:, :-1]] > rank[backwards[:, -1:]]).all()
+
+
 def test_the_sample_for_starts_holds_a_sparse_variable():
     data, labels = variables((40_000, 50))
     layout = Layout(table_of(data))

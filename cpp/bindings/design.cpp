@@ -108,13 +108,18 @@ void bind_terms(py::module_& m) {
   m.def(
       "vecchia_terms",
       [](const Points& search, int neighbors, int block_size, int distant,
-         const std::vector<Points>& ladder) {
-        return released([&](const Execution& e) {
-          return vecchia_terms(search, {neighbors, block_size, distant, ladder}, e);
-        });
+         const std::vector<Points>& ladder, const Array<Index>& order) {
+        const VecchiaOptions options{neighbors, block_size, distant, ladder, to_vector(order)};
+        return released([&](const Execution& e) { return vecchia_terms(search, options, e); });
       },
       py::arg("search"), py::arg("neighbors"), py::arg("block_size"), py::arg("distant"),
-      py::arg("ladder") = py::tuple());
+      py::arg("ladder") = py::tuple(), py::arg("order") = py::tuple());
+  m.def("max_min_order", [](const Points& search) {
+    require(search.size() > 0, "there are no sites");
+    return to_array(released([&](const Execution& e) {
+      return detail::merged_max_min_order(search, detail::by_variable(search), e);
+    }));
+  });
   m.def("balanced_clusters", [](const Points& search, Index count) {
     std::vector<Index> labels(search.size());
     Index label = 0;

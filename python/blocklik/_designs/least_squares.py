@@ -107,6 +107,11 @@ class VariogramLeastSquares(Method):
                 "least squares fits one variogram, which known errors or several variables do not "
                 "have; use a likelihood"
             )
+        if lags.vertical:
+            raise ValueError(
+                "least squares bins directions in the plane only; for anisotropy with three "
+                "coordinates, use a likelihood"
+            )
         layout = Layout(table)
         directions = _DIRECTIONS if lags.directional else ()
         binning = Binning(layout, self.bins, self.cutoff, None, self.time_cutoff, directions)

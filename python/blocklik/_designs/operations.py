@@ -5,7 +5,7 @@ from typing import Any
 from .. import _core
 from .._observations.layout import Layout
 from .._observations.table import Table
-from .._support.errors import check_type
+from .._support.errors import NoPairsError, check_type
 from .._support.types import Bools
 from .base import Method, Traits
 from .block_lattice import BlockLattice
@@ -41,6 +41,8 @@ def design_of(
     check_method(method)
     design = (method._with_known_mean() if known_mean else method)._design(table, lags)
     if not design.n_terms:
+        if max(map(len, design.layout.replicates)) == 1 < len(table):
+            raise NoPairsError("no replicate has two observations; check the labels in replicate=")
         raise no_pairs(design.layout.spacing)
     return design
 

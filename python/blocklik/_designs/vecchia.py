@@ -3,11 +3,14 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from .. import _core
 from .._observations.layout import Layout
 from .._observations.spacing import Spacing
 from .._observations.table import Table
 from .._support.runtime import require_memory, thread_count
+from .._support.types import Ints
 from .base import Method, Traits
 from .design import TermDesign
 from .replicates import joined_terms
@@ -59,11 +62,29 @@ class Vecchia(Method):
             design.n_terms = count  # The first sites' terms are computed as one joint density.
         return design
 
-    def _terms(self, layout: Layout, lags: _core.LagLayout) -> list[_core.Terms]:
+    def _terms(
+        self, layout: Layout, lags: _core.LagLayout, order: Ints | None = None
+    ) -> list[_core.Terms]:
+        """`order` lists the positions, in place of the max-min order."""
+        rank = None if order is None else np.argsort(order)
+
         def build(part: Layout) -> list[_core.Terms]:
             neighbors, block_size = min(self.neighbors, len(part)), min(self.block_size, len(part))
-            search, *ladder = part.ladder(self.ladder, self.ladder and lags.vertical)
+            search, *ladder = self._rungs(part, lags)
             distant = min(self.distant, neighbors - 1)
-            return _core.vecchia_terms(search, neighbors, block_size, distant, ladder)
+            own = () if rank is None else np.argsort(rank[part.span])
+            return _core.vecchia_terms(search, neighbors, block_size, distant, ladder, own)
 
         return joined_terms(layout, build)
+
+    def _order(self, layout: Layout, lags: _core.LagLayout) -> Ints:
+        """The positions in the order that a block size of 1 gives them, a replicate at a time."""
+        return np.concatenate(
+            [
+                part.span.start + _core.max_min_order(self._rungs(part, lags)[0])
+                for part in layout.replicates
+            ]
+        )
+
+    def _rungs(self, layout: Layout, lags: _core.LagLayout) -> list[_core.Points]:
+        return layout.ladder(self.ladder, self.ladder and lags.vertical)

@@ -17,6 +17,7 @@ struct VecchiaOptions {
   /// Other coordinates by which to judge nearness, such as other ratios of time to space. `search`
   /// gives the order and every other neighbour, and these share the rest.
   std::vector<Points> ladder = {};
+  std::vector<Index> order = {};  ///< The caller's own order of the sites, in place of max-min.
 };
 
 namespace detail {
@@ -37,10 +38,18 @@ inline void add_distant(const Points& search, const std::vector<Index>& order, I
     given.push_back(DistanceRank::site(keys[keys.size() * d / count - 1], 0));
 }
 
+inline bool is_order(const std::vector<Index>& sites, Index count) {
+  check_sites(sites, count);
+  std::vector<bool> met(count);
+  for (const Index site : sites) met[site] = true;
+  return sites.size() == met.size() && std::find(met.begin(), met.end(), false) == met.end();
+}
+
 /// The sites in max-min order, a block at a time. Each block is of one variable.
 class VecchiaOrder {
  public:
-  VecchiaOrder(const Points& search, int block_size, const Execution& exec)
+  VecchiaOrder(const Points& search, int block_size, const std::vector<Index>& given,
+               const Execution& exec)
       : rank_(search.size()), search_(search), variables_(by_variable(search)) {
     if (block_size == 1) {
       blocks_of_ = variables_;
@@ -54,7 +63,8 @@ class VecchiaOrder {
     }
     const Points places = centres(search);
     earlier.resize(places.size());
-    for (const Index block : merged_max_min_order(places, blocks_of_, exec)) {
+    for (const Index block :
+         given.empty() ? merged_max_min_order(places, blocks_of_, exec) : given) {
       earlier[block] = Index(sites.size());
       add_members(block, sites);
     }
@@ -110,8 +120,10 @@ inline std::vector<Terms> vecchia_terms(const Points& search, const VecchiaOptio
     throw std::invalid_argument("vecchia_terms: need neighbors > distant >= 0 and block_size > 0");
   const Index n = search.size();
   detail::check_ladder(options.ladder, n);
+  if (!options.order.empty() && (options.block_size > 1 || !detail::is_order(options.order, n)))
+    throw std::invalid_argument("vecchia_terms: an order needs each site once, and block_size 1");
   if (options.neighbors >= n - 1) return block_terms({detail::consecutive(0, n)});
-  const detail::VecchiaOrder order(search, options.block_size, exec);
+  const detail::VecchiaOrder order(search, options.block_size, options.order, exec);
   const NeighborTable table =
       order.neighbors(options.neighbors - options.distant, options.ladder, exec);
   const Points centres = order.centres(search);
