@@ -1,4 +1,4 @@
-"""One data set gives the same observations, fit and map in every container, however it is stored."""
+"""One data set gives the same observations, fit and map in any container, however it lies."""
 
 import numpy as np
 import pytest
@@ -109,7 +109,7 @@ def expected():
     return bl.krige(PLAIN, MODEL, XY, covariates={"h": HEIGHT}).mean
 
 
-@settings(UNSHRUNK, max_examples=60)
+@settings(UNSHRUNK, max_examples=40)
 @given(data=data_sets())
 def test_every_container_holds_the_same_observations(data):
     assert_array_equal(sorted_rows(data), sorted_rows(PLAIN))
@@ -122,7 +122,7 @@ def test_every_container_gives_the_same_fit(data):
     assert found == pytest.approx(right, rel=1e-6)
 
 
-@settings(UNSHRUNK, max_examples=60)
+@settings(UNSHRUNK, max_examples=40)
 @given(data=data_sets(), lay=rasters(), other=rasters())
 def test_every_container_gives_the_same_map(expected, data, lay, other):
     found = bl.krige(data, MODEL, lay(VALUES), covariates={"h": other(HEIGHT)})

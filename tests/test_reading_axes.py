@@ -113,6 +113,18 @@ def test_axes_of_length_one_and_slices(data, cut):
     xr.testing.assert_allclose(bl.krige(data, EXACT, targets).mean, targets)
 
 
+def test_names_of_stations_are_not_dates():
+    names = np.array([f"1-2-{k}" for k in range(36)], dtype=object)
+    coords = {"station": names, "x": ("station", XY[:, 0]), "y": ("station", XY[:, 1])}
+    assert bl.Data.from_grid(xr.DataArray(XY[:, 0], coords, "station")).time is None
+
+
+def test_a_labelled_matrix_with_latitude_first_is_refused():
+    matrix = xr.DataArray(XY, {"axis": ["lat", "lon"]}, ("site", "axis"))
+    with pytest.raises(ValueError, match="swapped"):
+        bl.Data(matrix, XY[:, 0], metric="chordal")
+
+
 def test_a_pivot_table_is_read_by_its_labels():
     assert_array_equal(bl.Data.from_grid(image().to_pandas()).coords, XY)
 
@@ -229,9 +241,8 @@ def test_degrees_and_lengths_are_not_mixed():
 
 
 def test_the_unit_of_length_is_in_the_summary():
-    assert "lengths in m" in bl.fit(bl.Data.from_grid(raster()), WIDE).summary(
-        standard_errors=False
-    )
+    fit = bl.fit(bl.Data.from_grid(raster()), WIDE.replace(nugget=0))
+    assert "lengths in m" in fit.summary(standard_errors=False)
 
 
 def test_a_raster_s_crs_counts():

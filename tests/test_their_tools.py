@@ -296,10 +296,11 @@ def test_the_regressor_passes_on_trends_transforms_errors_and_replicates():
 
     values = np.exp(DATA.values / 2)
     columns = {"error_variance": np.linspace(0, 0.01, 200), "replicate": np.arange(200) % 2}
-    regressor = KrigingRegressor(trend="linear", target_transform="log")
+    model = bl.Exponential(nugget=0.05)
+    regressor = KrigingRegressor(model, trend="linear", target_transform="log")
     found = regressor.fit(DATA.coords, values, **columns).predict([[0.5, 0.5]], replicate=1)
     data = bl.Data(DATA.coords, values, **columns)
-    fit = bl.fit(data, bl.Exponential(), trend="linear", transform="log")
+    fit = bl.fit(data, model, trend="linear", transform="log")
     np.testing.assert_allclose(found, fit.predict([[0.5, 0.5]], replicate=1).mean)
 
 

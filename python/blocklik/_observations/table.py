@@ -74,7 +74,11 @@ class Table:
         """A snapshot with its one time in each row, as a space-time model needs it."""
         if self.frame.moment is None or self.time is not None:
             return self
-        return self.replace(places=self.coords, time=np.full(len(self), self.frame.moment))
+        rows = (
+            self.given_rows if self.lattice is None else self.lattice.cells_of(np.arange(len(self)))
+        )
+        time = np.full(len(self), self.frame.moment)
+        return self.replace(places=self.coords, time=time, given_rows=rows)
 
     def sample(self, size: int = 50) -> "Table":
         """About so many rows from first to last; of a lattice, its corners."""

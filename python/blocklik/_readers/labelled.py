@@ -159,9 +159,7 @@ class Coordinates:
         coordinate = self.array[self._names[name]]
         declared, role = declared_role(coordinate.attrs), named_role(name)
         unit = unit_of(coordinate.attrs.get("units"))
-        if coordinate.dtype.kind in "Mm" or (
-            coordinate.dtype.kind == "O" and holds_times(coordinate)
-        ):
+        if _is_dated(coordinate):
             return Axis(name, "time")
         if declared in ("x", "y") and role in ANGLES and "standard_name" not in coordinate.attrs:
             declared = "" if SLOTS[declared] == SLOTS[role] else declared  # axis="X" says no more
@@ -252,6 +250,14 @@ class Coordinates:
             if lacks and (scalar := self._best(roles)):
                 own = sorted([*own, scalar], key=lambda axis: SLOTS[axis.role])
         return own
+
+
+def _is_dated(coordinate: Any) -> bool:
+    """Text counts only under a time's name, since the names of stations may look like dates."""
+    if coordinate.dtype.kind != "O" or not coordinate.size:
+        return coordinate.dtype.kind in "Mm"
+    first = coordinate[(slice(1),) * coordinate.ndim]
+    return not isinstance(first.item(), str) and holds_times(first)
 
 
 def _can_stand_for(spare: list[Axis], wanted: list[Axis]) -> bool:

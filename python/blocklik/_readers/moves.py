@@ -85,7 +85,10 @@ def _check_plane_degrees(data: Table, own: Table) -> None:
     )
     extents = np.sort(np.maximum(-low, high)[:2])
     frame = data.frame
-    if frame.crs or frame.length_unit or not near.all() or (extents > [90, 360]).any():
+    projected = (
+        frame.crs or frame.length_unit or any("easting" in a.name.lower() for a in frame.axes)
+    )
+    if projected or not near.all() or (extents > [90, 360]).any():
         remedy = "give them in the data's coordinates"
         if frame.crs:
             remedy += ", or give an xarray its CRS, as by .rio.write_crs(4326)"

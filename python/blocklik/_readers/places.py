@@ -14,7 +14,7 @@ from . import crs as systems
 from .arrangement import Arrangement
 from .axes import ANGLES, are_angles, named_axes
 from .columns import to_floats
-from .containers import Columns, index_of, is_distributed, is_geo, is_named
+from .containers import Columns, index_of, is_distributed, is_geo, is_labelled, is_named
 from .template import Template
 from .times import read_times
 
@@ -79,6 +79,8 @@ def open_points(coords: Any) -> Places:
         axes = named_axes(names) if all(isinstance(name, str) for name in names) else ()
         return Places(_checked(stacked(columns, names, "coords ")), axes, index=columns.index)
     array = to_floats(coords, "coords")
+    if is_labelled(coords) and array.ndim == 2 and coords[coords.dims[1]].dtype.kind in "OUT":
+        return Places(_checked(array), named_axes(coords[coords.dims[1]].values.tolist()))
     return Places(_checked(array[:, None] if array.ndim == 1 else array), index=index_of(coords))
 
 

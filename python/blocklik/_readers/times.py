@@ -17,7 +17,8 @@ from .containers import is_arrow, is_labelled
 from .zones import SEVERAL, from_wall_clock, is_local
 
 _ISO = re.compile(r"\d{4}-\d\d|\d{4}([-/])\d\d\1\d\d([T ]\d.*)?")
-_DATE_LIKE = re.compile(r"\d{1,4}([-/.])\w{1,9}\1\d{1,4}\b|.*\b[A-Za-z]{3,9}\b.*\b\d{4}\b")
+_MONTH = r"\b(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\b"
+_DATE_LIKE = re.compile(rf"\d{{1,4}}([-/.])(\d\d?|{_MONTH})\1\d|.*{_MONTH}.*\b\d{{4}}\b", re.I)
 _REAL_CALENDARS = "standard", "gregorian", "proleptic_gregorian"
 
 
