@@ -194,6 +194,7 @@ def islands():
     return bl.Data(coords, values, covariates={"far": far})
 
 
+@pytest.mark.filterwarnings("ignore:the sites fall into")
 def test_empty_blocks_do_not_count_towards_the_euclidean_errors(islands):
     fit = bl.fit(islands, bl.Exponential(nugget=0.1), bl.EuclideanLikelihood())
     with pytest.raises(ValueError, match="lie in 2 of the 16 blocks, too few"):
@@ -202,6 +203,7 @@ def test_empty_blocks_do_not_count_towards_the_euclidean_errors(islands):
     assert 0.1 < fit.standard_errors("stochastic")["far"] < 1
 
 
+@pytest.mark.filterwarnings("ignore:the sites fall into")
 def test_differences_do_not_identify_a_covariate_that_no_pair_spans(islands):
     fit = bl.fit(islands, bl.Exponential(nugget=0.1), bl.Pairwise("difference"))
     errors = fit.standard_errors()

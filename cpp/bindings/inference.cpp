@@ -1,4 +1,4 @@
-#include "blocklik/inference/score_forms.hpp"
+#include "blocklik/inference/term_products.hpp"
 #include "blocklik/inference/variability.hpp"
 #include "common.hpp"
 
@@ -10,24 +10,6 @@ void check_small(const Points& points, const Terms& terms, const CovarianceFunct
   detail::check_terms(terms, points.size());
 }
 
-/// Joins ranges of rows into (starts, columns, values), freeing each as it goes.
-py::tuple joined(std::vector<detail::FormRows> parts, Index sites, py::ssize_t matrices) {
-  py::ssize_t entries = 0, row = 0, at = 0;
-  for (const auto& part : parts) entries += py::ssize_t(part.columns.size());
-  Array<std::int64_t> starts(sites + 1);
-  Array<Index> columns(entries);
-  Array<double> values({entries, matrices});
-  for (auto& part : parts) {
-    for (const std::int64_t start : part.starts) starts.mutable_data()[row++] = at + start;
-    std::copy(part.columns.begin(), part.columns.end(), columns.mutable_data() + at);
-    std::copy_n(part.values.data(), part.values.size(), values.mutable_data() + at * matrices);
-    at += py::ssize_t(part.columns.size());
-    --row;
-    part = {};
-  }
-  return py::make_tuple(starts, columns, values);
-}
-
 detail::Forms forms_of(const Array<std::int64_t>& starts, const Array<Index>& columns,
                        const Array<double>& values, Index sites, int count) {
   require(starts.size() == sites + 1 && values.ndim() == 2 && values.shape(0) == columns.size() &&
@@ -36,10 +18,25 @@ detail::Forms forms_of(const Array<std::int64_t>& starts, const Array<Index>& co
   return {starts.data(), columns.data(), values.data(), int(values.shape(1)), count};
 }
 
+/// The arrays (A_p x, Q y) that write(products, exec) fills.
+template <class Write>
+py::tuple form_products(const Array<double>& x, const Array<double>& y, py::ssize_t sites,
+                        py::ssize_t parameters, Write write) {
+  require(x.ndim() == 2 && y.ndim() == 2 && x.shape(0) == sites && y.shape(0) == sites &&
+              x.shape(1) % (2 * kLanes) == 0 && y.shape(1) % kLanes == 0,
+          "x and y need a row for each site, and whole lanes of columns");
+  Array<double> ax({sites, parameters, x.shape(1)}), qy({sites, y.shape(1)});
+  const detail::FormProducts products{
+      x.data(),          y.data(),         std::size_t(x.shape(1)), std::size_t(y.shape(1)),
+      ax.mutable_data(), qy.mutable_data()};
+  released([&](const Execution& e) { write(products, e); });
+  return py::make_tuple(ax, qy);
+}
+
 }  // namespace
 
 void bind_inference(py::module_& m) {
-  m.attr("panel") = detail::kPanel;
+  py::register_local_exception<detail::SingularTerm>(m, "SingularTermError", PyExc_ValueError);
   const auto bind_term_function = [&](const char* name, auto function) {
     m.def(name, [=](const Points& points, const Terms& terms, const CovarianceFunction& covariance,
                     const Array<double>& residuals, const Array<double>& covariates) {
@@ -57,26 +54,49 @@ void bind_inference(py::module_& m) {
            const CovarianceFunction& covariance, const std::vector<int>& parameters) {
           for (const Terms& terms : design) check_small(points, terms, covariance);
           detail::check_sites(parameters, covariance.parameters());
-          auto parts = released([&](const Execution& e) {
+          const detail::SparseSum sum = released([&](const Execution& e) {
             return detail::score_forms(points, design, covariance, parameters, e);
           });
-          return joined(std::move(parts), points.size(), py::ssize_t(parameters.size()) + 1);
+          const py::ssize_t entries = sum.starts.back();
+          Array<Index> columns(entries);
+          Array<double> values({entries, py::ssize_t(parameters.size()) + 1});
+          Index* to_columns = columns.mutable_data();
+          double* to_values = values.mutable_data();
+          released([&](const Execution& e) { sum.write(to_columns, to_values, e); });
+          return py::make_tuple(to_array(sum.starts), columns, values);
         });
-  m.def("multiply_form", [](const Array<std::int64_t>& starts, const Array<Index>& columns,
-                            const Array<double>& values, int which, Eigen::Ref<const RowMatrix> x) {
-    require(which >= 0 && x.cols() % detail::kPanel == 0, "x must be a whole number of panels");
-    const detail::Forms forms = forms_of(starts, columns, values, Index(x.rows()), which + 1);
-    return released([&](const Execution& e) { return detail::multiply_form(forms, which, x, e); });
-  });
-  m.def("exact_variability", [](const Points& points, const CovarianceFunction& covariance,
-                                const Array<std::int64_t>& starts, const Array<Index>& columns,
-                                const Array<double>& values, int count) {
-    detail::check_covariance(points, covariance);
-    const detail::Forms forms = forms_of(starts, columns, values, points.size(), count);
-    return released([&](const Execution& e) {
-      return detail::exact_variability(points, covariance, forms, e);
+  m.def(
+      "term_products", [](const Points& points, const std::vector<Terms>& design,
+                          const CovarianceFunction& covariance, const std::vector<int>& parameters,
+                          const Array<double>& x, const Array<double>& y) {
+        for (const Terms& terms : design) check_small(points, terms, covariance);
+        detail::check_sites(parameters, covariance.parameters());
+        return form_products(x, y, points.size(), parameters.size(), [&](auto& out, const auto& e) {
+          detail::term_products(points, design, covariance, parameters, out, e);
+        });
+      });
+  m.def("multiply_forms", [](const Array<std::int64_t>& starts, const Array<Index>& columns,
+                             const Array<double>& values, const Array<double>& x,
+                             const Array<double>& y) {
+    const Index sites = Index(starts.size()) - 1;
+    const detail::Forms forms = forms_of(starts, columns, values, sites, int(values.shape(1)) - 1);
+    return form_products(x, y, sites, forms.count, [&](auto& out, const auto& e) {
+      detail::multiply_forms(forms, sites, out, e);
     });
   });
+  m.def("exact_variability",
+        [](const Points& points, const CovarianceFunction& covariance,
+           const Array<std::int64_t>& starts, const Array<Index>& columns,
+           const Array<double>& values, int count, const Array<double>& weights) {
+          detail::check_covariance(points, covariance);
+          require(weights.ndim() == 2 && weights.shape(0) == points.size(),
+                  "the weights need a row for each site");
+          const detail::Forms forms = forms_of(starts, columns, values, points.size(), count);
+          const Eigen::Map<const RowMatrix> linear(weights.data(), points.size(), weights.shape(1));
+          return released([&](const Execution& e) {
+            return detail::exact_variability(points, covariance, forms, linear, e);
+          });
+        });
 }
 
 }  // namespace blocklik::bindings

@@ -1,5 +1,5 @@
 #include <blocklik/design/vecchia.hpp>
-#include <blocklik/inference/score_forms.hpp>
+#include <blocklik/inference/term_products.hpp>
 #include <blocklik/inference/variability.hpp>
 #include <blocklik/prediction/vecchia_factor.hpp>
 
@@ -17,16 +17,27 @@ TEST(for_a_full_likelihood_the_variability_is_the_sensitivity) {
   const std::vector<double> values = uniforms(19, 2);
   for (const bl::Points& points : kCases) {
     const bl::CovarianceFunction covariance = covariance_for(points);
-    const auto rows = bl::detail::score_forms(points, design, covariance, {0, 1, 2}, {}).at(0);
-    const bl::detail::Forms forms{rows.starts.data(), rows.columns.data(), rows.values.data(), 4,
-                                  3};
-    const Eigen::MatrixXd j = bl::detail::exact_variability(points, covariance, forms, {});
+    const auto sum = bl::detail::score_forms(points, design, covariance, {0, 1, 2}, {});
+    std::vector<bl::Index> columns(sum.starts.back());
+    std::vector<double> entries(4 * columns.size());
+    sum.write(columns.data(), entries.data(), {});
+    const bl::detail::Forms forms{sum.starts.data(), columns.data(), entries.data(), 4, 3};
+    constexpr int kWidth = 2 * bl::kLanes;
+    const std::vector<double> x = uniforms(19 * kWidth, 3), ones(19 * kWidth, 1);
+    bl::RowMatrix ax(2 * 19, 3 * kWidth), qy(2 * 19, kWidth);
+    const auto products = [&](int top) -> bl::detail::FormProducts {
+      return {x.data(), ones.data(), kWidth, kWidth, &ax(top, 0), &qy(top, 0)};
+    };
+    bl::detail::multiply_forms(forms, 19, products(0), {});
+    bl::detail::term_products(points, design, covariance, {0, 1, 2}, products(19), {});
+    CHECK(ax.topRows(19).isApprox(ax.bottomRows(19)) && qy.topRows(19).isApprox(qy.bottomRows(19)));
+    const bl::RowMatrix weights = qy.topLeftCorner(19, 1);
+    const Eigen::MatrixXd j = bl::detail::exact_variability(points, covariance, forms, weights, {});
     const Eigen::MatrixXd h = bl::detail::sensitivity(points, design[0], covariance, {nullptr}, {});
     for (int k = 0; k < 9; ++k) CHECK(close(j(k / 3, k % 3), h(k / 3, k % 3)));
 
     const int mean = covariance.parameters();
-    const bl::RowMatrix ones = bl::RowMatrix::Ones(19, bl::detail::kPanel);
-    CHECK(close(bl::detail::multiply_form(forms, 3, ones, {}).col(5).sum(), h(mean, mean)));
+    CHECK(close(weights.sum(), h(mean, mean)) && close(j(3, 3), h(mean, mean)));
     const auto scores = bl::detail::term_scores(points, design[0], covariance, {values.data()}, {});
     const auto total =
         bl::detail::evaluate_small(points, design[0], covariance, {values.data()}, {});

@@ -5,6 +5,8 @@ from .covariance import CovarianceFunction
 from .design import Terms
 from .geometry import Points
 
+class SingularTermError(ValueError): ...
+
 def sensitivity(
     points: Points,
     terms: Terms,
@@ -28,9 +30,18 @@ def score_forms(
     parameters: Sequence[int],
     /,
 ) -> tuple[Ints, Ints, Floats]: ...
-def multiply_form(
-    starts: Ints, columns: Ints, values: Floats, which: int, x: Floats, /
-) -> Floats: ...
+def term_products(
+    points: Points,
+    design: Sequence[Terms],
+    covariance: CovarianceFunction,
+    parameters: Sequence[int],
+    x: Floats,
+    y: Floats,
+    /,
+) -> tuple[Floats, Floats]: ...
+def multiply_forms(
+    starts: Ints, columns: Ints, values: Floats, x: Floats, y: Floats, /
+) -> tuple[Floats, Floats]: ...
 def exact_variability(
     points: Points,
     covariance: CovarianceFunction,
@@ -38,5 +49,6 @@ def exact_variability(
     columns: Ints,
     values: Floats,
     count: int,
+    weights: Floats,
     /,
 ) -> Floats: ...

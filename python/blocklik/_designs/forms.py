@@ -4,8 +4,9 @@ The score of covariance parameter p is r' A_p r / 2 less its mean, and that of t
 coefficients is X' Q r. Every method's Godambe matrices follow from these sparse matrices.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from .._support.cholesky import Cholesky
 from .._support.runtime import require_memory
 from .._support.types import Floats, Ints
 
+_ENTRIES = 2**15  # at a time, which stay in the cache
 _REMEDY = "Use variability='subsampling' or 'bootstrap'"
 
 
@@ -41,22 +43,55 @@ class Forms:
     def rows(self) -> Ints:
         return np.repeat(np.arange(len(self.starts) - 1, dtype=np.int32), np.diff(self.starts))
 
+    def products(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+        """Each A_p x, as (sites, parameters, columns); and Q y."""
+        return _products(
+            partial(_core.multiply_forms, self.starts, self.columns, self.values), x, y
+        )
+
+    def precision_times(self, y: Floats) -> Floats:
+        return self.products(y[:, :0], y)[1]
+
     def times(self, which: int, x: Floats) -> Floats:
-        spare = -x.shape[1] % _core.panel
-        padded = np.pad(x, ((0, 0), (0, spare))) if spare else x
-        product = _core.multiply_form(self.starts, self.columns, self.values, which, padded)
-        return product[:, : x.shape[1]]
+        return self.precision_times(x)
 
     def sensitivity(
         self, points: _core.Points, covariance: _core.CovarianceFunction, slots: list[int]
     ) -> Floats:
         """H_pq = tr(A_p dSigma_q) / 2"""
         rows, total = self.rows(), np.zeros((len(slots), len(slots)))
-        for top in range(0, len(rows), 2**18):
-            part = slice(top, top + 2**18)
-            slopes = covariance.at_pairs(points, rows[part], self.columns[part])[:, 1:][:, slots]
-            total += np.einsum("ep,eq->pq", self.values[part, :-1], slopes)
+        for top in range(0, len(rows) if slots else 0, _ENTRIES):
+            part = slice(top, top + _ENTRIES)
+            slopes = covariance.at_pairs(points, rows[part], self.columns[part])
+            total += (self.values[part].T @ slopes)[:-1, 1:][:, slots]
         return (total + total.T) / 4
+
+
+@dataclass(frozen=True)
+class TermForms:
+    """The same matrices for small terms, left unassembled: cheaper for a few products."""
+
+    points: _core.Points
+    terms: list[_core.Terms]
+    covariance: _core.CovarianceFunction
+    slots: list[int]
+
+    def products(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+        arguments = self.points, self.terms, self.covariance, self.slots
+        return _products(partial(_core.term_products, *arguments), x, y)
+
+
+def _products(
+    multiply: Callable[[Floats, Floats], tuple[Floats, Floats]], x: Floats, y: Floats
+) -> tuple[Floats, Floats]:
+    """The core takes whole registers of columns."""
+
+    def padded(columns: Floats, unit: int) -> Floats:
+        spare = -columns.shape[1] % unit
+        return np.pad(columns, ((0, 0), (0, spare))) if spare else columns
+
+    ax, qy = multiply(padded(x, 2 * _core.lanes), padded(y, _core.lanes))
+    return ax[:, :, : x.shape[1]], qy[:, : y.shape[1]]
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ Their elements are the chosen slots of the covariance, then the columns of the d
 """
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,6 +14,24 @@ from .._support.types import Floats, Ints
 from .forms import dense_terms, is_dense
 
 _CHUNK = 2**20  # sites of terms
+
+
+@dataclass(frozen=True)
+class Directions:
+    """What a score is taken in: the covariance's slots, then the columns of x.
+
+    The last columns may be a transform's, which also change each response's log-Jacobian.
+    """
+
+    covariance: _core.CovarianceFunction
+    slots: list[int]
+    x: Floats
+    stretches: Floats  # (sites, the transform's columns)
+
+    def with_jacobian(self, scores: Floats, responses: Ints, weights: Floats) -> Floats:
+        if count := self.stretches.shape[1]:
+            scores[:, -count:] += weights[:, None] * self.stretches[responses].sum(axis=1)
+        return scores
 
 
 def term_sensitivity(
@@ -27,7 +46,7 @@ def term_sensitivity(
     for terms in design:
         if not is_dense(terms):
             every = _core.sensitivity(layout.points, terms, covariance, unused, x)
-            total += every[np.ix_(*[chosen(slots, len(every), x)] * 2)]
+            total += every[np.ix_(*[_chosen(slots, len(every), x)] * 2)]
             continue
         for term in dense_terms(layout, terms, covariance, slots):
             products = [[np.vdot(a, slope) for slope in term.slopes] for a in term.forms[:-1]]
@@ -42,21 +61,16 @@ def term_sensitivity(
 
 
 def term_scores(
-    layout: Layout,
-    design: list[_core.Terms],
-    covariance: _core.CovarianceFunction,
-    slots: list[int],
-    x: Floats,
-    residuals: Floats,
+    layout: Layout, design: list[_core.Terms], directions: Directions, residuals: Floats
 ) -> Iterator[tuple[Ints, Floats, Floats]]:
     """The terms, some at a time: a site of each, its weight in densities, and its score."""
+    covariance, slots, x = directions.covariance, directions.slots, directions.x
     for terms in design:
         if not is_dense(terms):
             for part in _chunks(terms.sites):
                 sites, weights = terms.sites[part], terms.weights[part]
                 some = _core.Terms(sites, terms.responses, weights, terms.difference)
-                every = _core.term_scores(layout.points, some, covariance, residuals, x)
-                scores = every[:, chosen(slots, every.shape[1], x)]
+                scores = small_term_scores(layout, some, directions, residuals)
                 yield sites[:, -1], weights * terms.responses, scores
             continue
         for term in dense_terms(layout, terms, covariance, slots):
@@ -68,10 +82,22 @@ def term_scores(
                 squares = [np.einsum("ck,ck->c", r @ form, r) for form in term.forms[:-1]]
                 own = (np.reshape(squares, (len(means), len(r))).T - means) / 2
                 scores = np.hstack([own, np.einsum("ck,cka->ca", r @ precision, x[sites])])
-                yield sites[:, terms.size // 2], weights * terms.size, weights[:, None] * scores
+                scores = directions.with_jacobian(weights[:, None] * scores, sites, weights)
+                yield sites[:, terms.size // 2], weights * terms.size, scores
 
 
-def chosen(slots: list[int], total: int, x: Floats) -> list[int]:
+def small_term_scores(
+    layout: Layout, terms: _core.Terms, directions: Directions, residuals: Floats
+) -> Floats:
+    x = directions.x
+    every = _core.term_scores(layout.points, terms, directions.covariance, residuals, x)
+    scores = every[:, _chosen(directions.slots, every.shape[1], x)]
+    # A difference is as much the one site's as the other's.
+    width, share = (2, 0.5) if terms.difference else (terms.responses, 1.0)
+    return directions.with_jacobian(scores, terms.sites[:, -width:], share * terms.weights)
+
+
+def _chosen(slots: list[int], total: int, x: Floats) -> list[int]:
     """The elements among the core's `total`, which end with its own intercept and then x."""
     return [*slots, *range(total - x.shape[1], total)]
 

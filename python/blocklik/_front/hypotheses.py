@@ -1,7 +1,9 @@
 """Tests of nested models, and the ranking of any."""
 
+import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -15,6 +17,8 @@ from .._support.matrices import invert
 from .._support.text import Table
 from .result import Fit
 
+_FINE_REPLICATES = 512
+
 
 @dataclass(frozen=True)
 class HypothesisTest:
@@ -27,12 +31,16 @@ class HypothesisTest:
 
 @dataclass(frozen=True)
 class Ranked:
-    """A fit with its information criterion, and how far that is above the best."""
+    """A fit with its information criterion, and how far that is above the best.
+
+    `error` is the criterion's Monte Carlo error, which is 0 if the penalty is exact.
+    """
 
     fit: Fit
     criterion: float
     delta: float
     penalty: float
+    error: float = 0.0
 
 
 class Ranking(list[Ranked]):
@@ -45,11 +53,12 @@ class Ranking(list[Ranked]):
         return self._table().html()
 
     def _table(self) -> Table:
+        numbers = ["criterion", "delta", "penalty", *["error"] * any(r.error for r in self)]
         rows = [
-            [describe(r.fit._specified), *(f"{x:,.1f}" for x in (r.criterion, r.delta, r.penalty))]
+            [describe(r.fit._specified), *(f"{getattr(r, name):,.1f}" for name in numbers)]
             for r in self
         ]
-        return Table(["model", "criterion", "delta", "penalty"], rows)
+        return Table(["model", *numbers], rows)
 
 
 def describe(process: Process) -> str:
@@ -63,16 +72,33 @@ def describe(process: Process) -> str:
 
 
 def compare(fits: Iterable[Fit], **options: Any) -> Ranking:
-    """Rank fits of the same data by the same method, by `Fit.information_criterion(**options)`."""
+    """Rank fits of the same data by the same method, by `Fit.information_criterion(**options)`.
+
+    Where the Monte Carlo error of two penalties could decide their order, both are found again
+    with more replicates.
+    """
     fits = list(fits)
     if not fits:
         raise ValueError("fits is empty; give the fits to compare")
     _check_comparable(fits)
-    scored = [(fit.information_criterion(**options), fit) for fit in fits]
-    scored.sort(key=lambda pair: pair[0])
-    return Ranking(
-        Ranked(fit, value, value - scored[0][0], value / 2 + fit.log_likelihood)
-        for value, fit in scored
+    ranked = sorted((_scored(fit, options) for fit in fits), key=lambda r: r.criterion)
+    close = {
+        id(r)
+        for a, b in pairwise(ranked)
+        if b.criterion - a.criterion < 3 * math.hypot(a.error, b.error)
+        for r in (a, b)
+        if r.error and options.get("replicates") is None
+    }
+    finer = options | {"replicates": _FINE_REPLICATES}
+    ranked = [_scored(r.fit, finer) if id(r) in close else r for r in ranked]
+    ranked.sort(key=lambda r: r.criterion)
+    return Ranking(replace(r, delta=r.criterion - ranked[0].criterion) for r in ranked)
+
+
+def _scored(fit: Fit, options: Mapping[str, Any]) -> Ranked:
+    found = fit.information(**options)
+    return Ranked(
+        fit, fit.information_criterion(**options), 0.0, found.penalty, 2 * found.penalty_error
     )
 
 
@@ -130,7 +156,11 @@ def _chi_squared(
 def _restrictions(null: Fit, full: Fit) -> dict[str, float]:
     """The values at which `null` holds what `full` estimates."""
     small, large = null._specified, full._specified
-    fixed = dict(small.params)
+    fixed, names = dict(small.params), set(small.parameters)
+    if null.mean is None:  # No transform is a neutral one, but for a level that the mean takes up.
+        both = zip(small.margin.transforms, large.margin.transforms, strict=True)
+        added = replace(large.margin, transforms=tuple(None if s else t for s, t in both))
+        fixed, names = fixed | added.neutral, names | set(added.neutral)
     if null.mean != full.mean:
         intercepts = [name for name in full.coefficients if name.startswith("intercept")]
         fixed |= dict(zip(intercepts, small.mean.known or (), strict=False))
@@ -138,13 +168,13 @@ def _restrictions(null: Fit, full: Fit) -> dict[str, float]:
     restricted = {
         n: fixed.get(n, 0.0) for n in estimated if n not in (*small.free, *null.coefficients)
     }
-    if not same_family(small.model, large.model) or set(small.parameters) != set(large.parameters):
+    if not same_family(small.model, large.model) or names != set(large.parameters):
         raise ValueError(
             "the models are of different kinds; write the null as the full one with values fixed, "
-            "such as bl.Matern(smoothness=0.5) or bl.Exponential(angle=0, ratio=1)"
+            "such as bl.Matern(smoothness=0.5), bl.Exponential(angle=0, ratio=1) or bl.BoxCox(1)"
         )
     same_mean = null.mean == full.mean or full.mean is None
-    same_fixed = large.params.items() <= small.params.items()
+    same_fixed = large.params.items() <= fixed.items()
     if not (restricted and same_mean and same_fixed and set(null.coefficients) <= set(estimated)):
         raise ValueError("the fits are not nested: give the smaller first, or use bl.compare")
     return restricted

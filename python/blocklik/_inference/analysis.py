@@ -1,8 +1,13 @@
 """What can be asked of fitted data that are held here."""
 
+import dataclasses
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
+from .. import _core
+from .._covariance.operations import with_trace_of_noise
 from .._covariance.process import Process
 from .._designs.base import Method
 from .._designs.bi_conditional import BiConditional
@@ -11,11 +16,18 @@ from .._estimation.estimate import Estimate, estimate
 from .._objective.local import LocalProblem
 from .._observations.table import Table
 from .._prediction.predictor import Predictor
+from .._support.errors import NotPositiveDefiniteError
 from .bootstrap import bootstrap
-from .check import REFERENCE, Check, score_test
-from .godambe import Options, godambe
+from .check import REFERENCE, Check, judge, reference_sums, untested
+from .godambe import godambe
+from .options import Options
+from .outliers import gross_outliers
+from .profile import Profile
 from .result import Information
 from .score import Score
+
+_SINGULAR = NotPositiveDefiniteError, _core.SingularTermError, np.linalg.LinAlgError
+_TRACES_OF_NOISE = 1e-12, 1e-10, 1e-8
 
 
 class LocalAnalysis:
@@ -35,24 +47,44 @@ class LocalAnalysis:
         return self._problem
 
     def information(self, fitted: Estimate, variability: str, options: Options) -> Information:
-        problem, process = self.problem, fitted.process
-        if process.margin != self.process.margin:
-            raise ValueError("there are no standard errors for an estimated transform")
-        if "bootstrap" in (variability, variability == "auto" and problem.design.variability):
-            return bootstrap(problem, process, options)
-        residuals = problem.residuals(process.params, problem.trend.shift(fitted.coefficients))
-        return godambe(Score(problem, process.model), residuals, variability, options)
+        """A fit can end so near to singular that its forms are; they then get a trace of noise."""
+        for share in (0, *_TRACES_OF_NOISE):
+            model = with_trace_of_noise(fitted.process.model, share)
+            process = dataclasses.replace(fitted.process, model=model)
+            try:
+                found = self._information(
+                    dataclasses.replace(fitted, process=process), variability, options
+                )
+            except _SINGULAR:
+                continue
+            note = (
+                "The matrices are singular at the estimate, so the errors are those with a nugget "
+                f"of {share:g} of the variance, and are rough."
+            )
+            return dataclasses.replace(found, notes=(note, *found.notes)) if share else found
+        raise NotPositiveDefiniteError(
+            "the covariance matrices are singular at the estimate; give the model a nugget"
+        )
 
     def check(
         self, fitted: Estimate, information: Callable[[], Information], level: float
     ) -> Check:
-        if traits_of(self.method).efficient:
-            short = LocalAnalysis(self.table, self.process, BiConditional())
-            start = {name: fitted.process.params[name] for name in self.process.free}
-            again = estimate(short.problem, start, False)
-            return short.check(again, lambda: short.information(again, "auto", Options()), level)
-        reference = LocalProblem.build(self.table, self.process, REFERENCE)
-        return score_test(reference, fitted.process, information(), level)
+        rows = self.table.rows_as_given(gross_outliers(self.table, self.process, fitted, level))
+        if not self.process.model.free:
+            return untested("The model has no estimated parameter to test.", rows)
+        try:
+            if traits_of(self.method).efficient:
+                short = LocalAnalysis(self.table, self.process, BiConditional(levels=1))
+                start = {name: fitted.process.params[name] for name in self.process.free}
+                fitted = estimate(short.problem, start, False)
+                found = short.information(fitted, "auto", Options())
+            else:
+                found = information()
+            reference = LocalProblem.build(self.table, self.process, REFERENCE)
+            sums = reference_sums(reference, fitted.process)
+        except _SINGULAR:
+            return untested("The model's matrices are too near singular to test it.", rows)
+        return judge(*sums, fitted, found, rows, level)
 
     def predictor(self, fitted: Estimate) -> Predictor:
         if self._predictor is None:
@@ -61,3 +93,13 @@ class LocalAnalysis:
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_problem": None, "_predictor": None}
+
+    def _information(self, fitted: Estimate, variability: str, options: Options) -> Information:
+        problem, process = self.problem, fitted.process
+        if "bootstrap" in (variability, variability == "auto" and problem.design.variability):
+            return bootstrap(problem, fitted, options)
+        residuals = problem.residuals(process.params, problem.trend.shift(fitted.coefficients))
+        score = Score(problem, process.model, margin=process.margin)
+        return godambe(
+            score, residuals, variability, options, lambda h: Profile.at(problem, fitted, h)
+        )

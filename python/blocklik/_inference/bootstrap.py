@@ -1,48 +1,91 @@
 """The parametric bootstrap (Alegría, 2024, section 5)."""
 
-import numpy as np
+import dataclasses
 
-from .._covariance.process import Process
+import numpy as np
+from scipy.linalg import block_diag
+
+from .._covariance.margin import Margin
+from .._estimation.estimate import Estimate
 from .._estimation.optimize import maximize
 from .._estimation.start import search_axes
 from .._objective.local import LocalProblem
 from .._prediction.samplers import sampler
-from .._support.errors import check_count
+from .._support.errors import NotPositiveDefiniteError, check_count
 from .._support.progress import Progress
-from .godambe import Options
+from .._support.types import Floats
+from .options import Options
+from .profile import Profile, vector_of
 from .result import Information, assemble
 from .score import Score
 
-_REPLICATES, _BATCH = 200, 16
+_REPLICATES, _FEWEST, _BATCH = 200, 10, 16
+_TOLERANCE = 1e-4
 
 
-def bootstrap(problem: LocalProblem, fitted: Process, options: Options) -> Information:
+def bootstrap(problem: LocalProblem, fitted: Estimate, options: Options) -> Information:
     """Refits simulated fields on the same design. J is then defined as H (their covariance) H."""
-    replicates = check_count("replicates", options.replicates or _REPLICATES, 10)
-    layout, trend, free = problem.design.layout, problem.trend, problem.process.free
-    draw, random = sampler(layout.table, fitted.model), np.random.default_rng(options.seed)
-    axes = search_axes(problem)
-    truth = np.array([fitted.params[name] for name in free] + [0.0] * len(problem.movable))
-    x = trend.with_intercept(problem.regressors)
+    replicates = check_count("replicates", options.replicates or _REPLICATES, _FEWEST)
+    model, layout = fitted.process.model, problem.design.layout
+    gaussian = Score(problem, model).sensitivity()
+    profile = Profile.at(problem, fitted, gaussian)
+    draw, random = sampler(layout.table, model), np.random.default_rng(options.seed)
+    refit = _Refit(problem, fitted)
 
     errors, failures = [], 0
     with Progress(options.progress, "bootstrap", replicates) as progress:
         for done in range(0, replicates, _BATCH):
             for field in draw(min(_BATCH, replicates - done), random):
-                # As in a real fit, least squares goes first; the regressors are orthonormal.
-                residuals = layout.sorted(field)
-                least_squares = residuals @ x / (x**2).sum(axis=0)
-                again = problem.with_residuals(residuals - x @ least_squares, fitted.params)
-                best = maximize(again, truth, axes, tolerance=1e-4)
-                shift = again.unpack(best.vector)[1] + least_squares
-                errors.append(np.append((best.vector - truth)[: len(free)], shift))
-                failures += not best.converged
+                try:
+                    error, converged = refit(layout.sorted(field))
+                    errors.append(error)
+                except NotPositiveDefiniteError:
+                    converged = False
+                failures += not converged
                 progress.step()
+    if len(errors) < _FEWEST:
+        raise NotPositiveDefiniteError("the bootstrap's fits met singular matrices; add a nugget")
 
     centred = np.array(errors) - np.mean(errors, axis=0)
-    centred *= np.sqrt(replicates / (replicates - 1))
-    sensitivity = Score(problem, fitted.model).sensitivity()
-    scores = centred @ sensitivity.T
+    centred *= np.sqrt(len(errors) / (len(errors) - 1))
+    scores = centred @ block_diag(gaussian, profile.curvature).T
     notes = [f"{failures} of the {replicates} bootstrap fits did not converge."] * bool(failures)
     draws = np.einsum("rp,rq->rpq", scores, scores)
-    return assemble(free, trend, sensitivity, draws, "bootstrap", notes)
+    return assemble(problem.model.free, problem.trend, gaussian, draws, "bootstrap", notes, profile)
+
+
+class _Refit:
+    """Fits a field from the truth, in the coordinates of a `Profile`.
+
+    The Gaussian elements are fitted at the true transform. Those of a joint fit follow its error
+    along a steep curve, which their covariance would take for error in every direction.
+    """
+
+    def __init__(self, problem: LocalProblem, fitted: Estimate) -> None:
+        self._x = problem.trend.with_intercept(problem.regressors)
+        self._params, self._joint = fitted.process.params, problem
+        self._plain = problem
+        if problem.process.margin:
+            plain = dataclasses.replace(problem.process, margin=Margin())
+            self._plain = LocalProblem(plain, problem.design, (Margin(), problem.trend))
+        self._axes, self._truth = search_axes(problem), vector_of(problem, fitted)
+        self._own = len(problem.model.free) + np.arange(len(problem.process.margin.free))
+
+    def __call__(self, field: Floats) -> tuple[Floats, bool]:
+        """The estimate's errors, and whether it converged."""
+        # As in a real fit, least squares goes first; the regressors are orthonormal.
+        least_squares = field @ self._x / (self._x**2).sum(axis=0)
+        residuals, count = field - self._x @ least_squares, len(self._plain.model.free)
+        again = self._plain.with_residuals(residuals, self._params)
+        truth = np.append(self._truth[:count], np.zeros(len(again.movable)))
+        axes = [axis for k, axis in enumerate(self._axes) if k not in self._own]
+        best = maximize(again, truth, axes, _TOLERANCE)
+        shift = again.unpack(best.vector)[1] + least_squares
+        errors = np.append((best.vector - truth)[:count], shift)
+        if not self._own.size:
+            return errors, best.converged
+        mean = self._x @ self._joint.unpack(self._truth)[1]
+        again = self._joint.with_residuals(mean + residuals, self._params)
+        joint = maximize(again, self._truth, self._axes, _TOLERANCE)
+        errors = np.append(errors, (joint.vector - self._truth)[self._own])
+        return errors, best.converged and joint.converged

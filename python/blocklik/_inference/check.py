@@ -1,20 +1,22 @@
-"""Whether a model fitted to short lags also suits the longer ones."""
+"""Whether a model fitted to short lags also suits the longer ones, and every observation."""
 
 import textwrap
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import scipy
 from scipy.linalg import eigh
 
 from .._covariance.base import Model
-from .._covariance.operations import lag_layout
+from .._covariance.operations import lag_layout, parameters_of
 from .._covariance.process import Process
 from .._designs.base import Method
-from .._designs.blocks import Vecchia
+from .._designs.vecchia import Vecchia
+from .._estimation.estimate import Estimate
 from .._objective.local import LocalProblem
-from .._support.matrices import invert
-from .._support.types import Floats
+from .._support.errors import name_rows
+from .._support.matrices import RIDGE, invert, unidentified
+from .._support.types import Floats, Ints
 from .result import Information
 from .score import Score
 
@@ -30,11 +32,13 @@ class Check:
     """The result of `Fit.check`. It prints as its message.
 
     Attributes:
-        ok: whether the two estimates agree.
-        statistic, df, p_value: the chi-squared test.
+        ok: whether the two estimates agree, and there is no gross outlier.
+        statistic, df, p_value: the chi-squared test of their agreement. A parameter on a bound is
+            held there, and not tested.
         disagreement: for each parameter, how many of the fit's standard errors Vecchia would move
             it.
         message: the finding and what to try, in words.
+        outliers: the rows that are far from what the others predict, counted from 0 as given.
     """
 
     ok: bool
@@ -43,6 +47,7 @@ class Check:
     p_value: float
     disagreement: dict[str, float]
     message: str
+    outliers: list[int] = field(default_factory=list)
 
     def __bool__(self) -> bool:
         return self.ok
@@ -51,31 +56,93 @@ class Check:
         return textwrap.fill(self.message, 88)
 
 
-def score_test(
-    reference: LocalProblem, fitted: Process, information: Information, level: float
+def reference_sums(
+    reference: LocalProblem, fitted: Process, shift: Floats | None = None
+) -> tuple[Floats, Floats]:
+    """The reference's score and information in the model's free parameters. Both add over tiles."""
+    free, params = reference.model.free, fitted.params
+    shift = reference.best_shift(params) if shift is None else shift
+    efficient = Score(reference, fitted.model).sensitivity()[: len(free), : len(free)]
+    return reference.sum_terms(params, free, shift).gradient, efficient
+
+
+def judge(
+    score: Floats,
+    efficient: Floats,
+    fitted: Estimate,
+    information: Information,
+    outliers: Ints,
+    level: float,
 ) -> Check:
     """Hausman's test in score form: at an estimate with covariance V, an efficient score with
     information I has the variance I V I - I.
+
+    V is that of the tested parameters with the others held, as they are in the score.
     """
-    free = reference.model.free
-    count, params = len(free), fitted.params
-    covariance = information.covariance[:count, :count]
-    if not count or np.isinf(covariance).any():
-        raise ValueError("check() needs estimated covariance parameters that the fit identifies")
-    shift = reference.best_shift(params)
-    score: Floats = reference.sum_terms(params, free, shift).gradient
-    efficient = Score(reference, fitted.model).sensitivity()[:count, :count]
+    free = information.names[: len(score)]
+    tested = _testable(free, fitted, information, efficient)
+    if not tested:
+        return untested(
+            "No parameter can be tested: each is on a bound or not identified.", outliers
+        )
+    among = np.ix_(tested, tested)
+    score, efficient = score[tested], efficient[among]
+    bread = invert(information.sensitivity[among], RIDGE)
+    covariance = bread @ information.variability[among] @ bread.T
 
     size = np.sqrt(np.diag(efficient))
     scaled = efficient / np.outer(size, size)
     ratios, directions = eigh(scaled @ (covariance * np.outer(size, size)) @ scaled, scaled)
     variances = np.maximum(ratios - 1, 0) + _ALLOWANCE
     statistic = float(np.sum((score / size @ directions) ** 2 / variances))
-    p_value = float(scipy.special.chdtrc(count, statistic))
-    steps = invert(efficient) @ score / np.sqrt(np.diag(covariance))
-    disagreement = dict(zip(free, steps.tolist(), strict=True))
-    message = _verdict(fitted.model, disagreement, p_value, p_value >= level)
-    return Check(p_value >= level, statistic, count, p_value, disagreement, message)
+    p_value = float(scipy.special.chdtrc(len(tested), statistic))
+    steps = invert(efficient) @ score / np.sqrt(np.diag(information.covariance)[tested])
+    disagreement = dict.fromkeys(free, 0.0)
+    disagreement |= {free[k]: step for k, step in zip(tested, steps.tolist(), strict=True)}
+    agrees = p_value >= level
+    message = _after_outliers(
+        _verdict(fitted.process.model, disagreement, p_value, agrees), outliers
+    )
+    ok = agrees and not outliers.size
+    return Check(ok, statistic, len(tested), p_value, disagreement, message, outliers.tolist())
+
+
+def untested(reason: str, outliers: Ints) -> Check:
+    message = _after_outliers(reason, outliers) + " There is no gross outlier." * (
+        not outliers.size
+    )
+    return Check(not outliers.size, 0.0, 0, 1.0, {}, message, outliers.tolist())
+
+
+def _testable(
+    free: tuple[str, ...], fitted: Estimate, information: Information, efficient: Floats
+) -> list[int]:
+    """On a bound the fit's own score is not 0; and a part with no variance has no other traits."""
+    parameters = parameters_of(fitted.process.model)
+    bounded = [parameters[name] for name in free if name in fitted.on_bounds]
+    absent = {parameter.part for parameter in bounded if parameter.role == "variance"}
+    lost = unidentified(efficient) | np.isinf(np.diag(information.covariance)[: len(free)])
+    return [
+        k
+        for k, name in enumerate(free)
+        if not (lost[k] or name in fitted.on_bounds)
+        and (parameters[name].role == "nugget" or parameters[name].part not in absent)
+    ]
+
+
+def _after_outliers(verdict: str, outliers: Ints) -> str:
+    if not outliers.size:
+        return verdict
+    rows, one = name_rows(outliers, 20), outliers.size == 1
+    finding = (
+        f"value in {rows} is a gross outlier" if one else f"values in {rows} are gross outliers"
+    )
+    return (
+        f"The {finding}: far from what the other observations "
+        "predict, even by a fit without them. That inflates the nugget and can spoil every "
+        "estimate. Nothing was removed. Correct or drop what is wrong and fit again; if the values "
+        f"are right, try a transform. As the data stand: {verdict}"
+    )
 
 
 def _verdict(fitted: Model, disagreement: dict[str, float], p_value: float, ok: bool) -> str:
@@ -87,7 +154,8 @@ def _verdict(fitted: Model, disagreement: dict[str, float], p_value: float, ok: 
     name = max(disagreement, key=lambda n: abs(disagreement[n]))
     way = "larger" if disagreement[name] > 0 else "smaller"
     shape = "a model with another shape, such as bl.GeneralizedCauchy()"
-    if "smoothness" not in disagreement:
+    parameters = parameters_of(fitted)
+    if not any(parameters[name].role == "shape" for name in disagreement):
         shape = "bl.Matern() with its smoothness estimated"
     if lag_layout(fitted).temporal:
         shape = "another space-time model, such as bl.Product(bl.Matern(), bl.Matern())"

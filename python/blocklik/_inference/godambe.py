@@ -1,6 +1,6 @@
 """Estimators of the sensitivity H and the variability J, written once for every design."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -9,35 +9,37 @@ from .. import _core
 from .._covariance.base import Model
 from .._covariance.operations import longest
 from .._designs.block_lattice import BlockLattice
-from .._designs.forms import Forms
-from .._prediction.neighborhood import vecchia_factor
+from .._designs.forms import Forms, TermForms, is_dense
 from .._support.errors import check_choice, check_count
-from .._support.progress import Progress, ProgressOption
+from .._support.progress import Progress
 from .._support.runtime import memory_limit
 from .._support.types import Floats
+from .options import ESTIMATORS as ESTIMATORS
+from .options import Options as Options
+from .probes import PANEL, probed_variability
+from .profile import Profile
 from .result import Information, assemble
 from .score import Score
+from .simulated import with_transform
 from .windows import Windows, bounding_box
 
-ESTIMATORS = ("auto", "exact", "stochastic", "subsampling", "bootstrap", "blocks")
-
-_EXACT_WORK = 1.2e10  # multiplications: a few seconds
+_EXACT_WORK = 1.2e10  # multiplications: a second or two
+_LEAST_ROW = 3  # entries in a row of the forms of any useful design
 _MOST_STOCHASTIC_SITES = 2_000_000
-_MOST_PANELS, _WANTED_ERROR = 4, 0.02
-
-
-@dataclass(frozen=True)
-class Options:
-    replicates: int | None = None
-    window: float | None = None
-    seed: int = 0
-    progress: ProgressOption = None
+_MOST_PROBES, _WANTED_ERROR = 128, 0.02
 
 
 def godambe(
-    score: Score, residuals: Floats | None, variability: str, options: Options
+    score: Score,
+    residuals: Floats | None,
+    variability: str,
+    options: Options,
+    profile_at: Callable[[Floats], Profile] = lambda h: Profile.none(len(h)),
 ) -> Information:
-    """Without residuals, only the estimators that need no data are possible."""
+    """Without residuals, only the estimators that need no data are possible.
+
+    `profile_at` is given the Gaussian H.
+    """
     design = score.design
     check_choice("variability", variability, ESTIMATORS)
     if variability == "auto":
@@ -46,28 +48,40 @@ def godambe(
         raise ValueError("least squares has no score to measure; fit it, and use the bootstrap")
     if variability == "blocks" and design.blocks is None:
         raise ValueError("variability='blocks' is for EuclideanLikelihood; use 'subsampling'")
+    notes: Sequence[str] = ()
     if variability in ("subsampling", "blocks", "bootstrap"):
         if residuals is None:
             raise ValueError(f"variability={variability!r} needs data; use Fit.information()")
         if design.blocks is not None and variability == "blocks":
-            return _by_blocks(score, design.blocks, residuals)
-        return _by_windows(score, residuals, options)
+            of_sums = design.blocks.variability(score.by_block(residuals))
+            notes = block_notes(design.blocks, score.model)
+        else:
+            of_sums, notes = _by_windows(score, residuals, options)
+        sensitivity = score.sensitivity()
+        profile = profile_at(sensitivity)
+        matrices = sensitivity, profile.decoupled(of_sums)
+        return assemble(score.free, score.trend, *matrices, variability, notes, profile)
 
+    forms = None
     if dense := design.dense_godambe(score.covariance, score.slots, score.x):
-        matrices = dense.sensitivity, dense.variability
-        return assemble(score.free, score.trend, *matrices, dense.estimator)
-    forms = design.forms(score.covariance, score.slots)
-    x = score.x
-    weights = forms.times(forms.parameters, x)  # The mean's score is weights' r.
-    if score.sums_residuals:  # Of a covariate that no difference holds, only rounding is left.
-        weights[:, np.abs(weights).max(axis=0) < 1e-12 * forms.values[:, -1].max()] = 0
-        weights[:, 0] = 1
-    of_covariance = forms.sensitivity(score.layout.points, score.covariance, score.slots)
-    sensitivity = block_diag(of_covariance, weights.T @ x)
-    work = len(score.layout) * len(forms.columns) * forms.parameters
-    if variability == "exact" or (variability == "either" and work <= _EXACT_WORK):
-        return _exact(score, forms, weights, sensitivity)
-    return _stochastic(score, forms, weights, sensitivity, options)
+        sensitivity, draws, variability = (
+            dense.sensitivity,
+            dense.variability[None],
+            dense.estimator,
+        )
+    else:
+        forms, exactly = _forms(score, variability)
+        sensitivity = score.sensitivity(forms)
+        if exactly and isinstance(forms, Forms):
+            draws, variability = _exact(score, forms)[None], "exact"
+        else:
+            draws, variability = _stochastic(score, forms, sensitivity, options), "stochastic"
+    profile = profile_at(sensitivity)
+    if dense and dense.variability is sensitivity:  # A true likelihood, in the transform too
+        draws = block_diag(sensitivity, profile.curvature)[None]
+    elif profile.names and residuals is not None:
+        draws = with_transform(score, forms, residuals, draws, profile, options)
+    return assemble(score.free, score.trend, sensitivity, draws, variability, notes, profile)
 
 
 def _suitable(score: Score, has_data: bool) -> str:
@@ -81,72 +95,64 @@ def _suitable(score: Score, has_data: bool) -> str:
     return "either"  # exact or stochastic: the size of the forms decides
 
 
-def _exact(score: Score, forms: Forms, weights: Floats, sensitivity: Floats) -> Information:
-    points, covariance = score.layout.points, score.covariance
-    arrays = forms.starts, forms.columns, forms.values
-    of_covariance = _core.exact_variability(points, covariance, *arrays, forms.parameters)
-    of_mean = weights.T @ (covariance.times(points, weights) if weights.size else weights)
-    return assemble(
-        score.free, score.trend, sensitivity, block_diag(of_covariance, of_mean), "exact"
-    )
+def _forms(score: Score, variability: str) -> tuple[Forms | TermForms, bool]:
+    """And whether J is to be exact."""
+    count = len(score.layout)
+    most_entries = _EXACT_WORK / (count * max(len(score.free), 1))
+    if variability != "exact" and score.design.has_terms and most_entries < _LEAST_ROW * count:
+        terms = score.design.terms()
+        if not any(map(is_dense, terms)):
+            return TermForms(score.layout.points, terms, score.covariance, score.slots), False
+    forms = score.design.forms(score.covariance, score.slots)
+    quick = len(forms.columns) <= most_entries
+    return forms, variability == "exact" or (variability == "either" and quick)
+
+
+def _exact(score: Score, forms: Forms) -> Floats:
+    arrays = forms.starts, forms.columns, forms.values, forms.parameters
+    weights = score.mean_weights(forms.precision_times(score.x))
+    return _core.exact_variability(score.layout.points, score.covariance, *arrays, weights)
 
 
 def _stochastic(
-    score: Score, forms: Forms, weights: Floats, sensitivity: Floats, options: Options
-) -> Information:
-    """With Sigma ~ F F' and random signs w, J_pq is the mean of (F' A_p F w)' (F' A_q F w) / 2.
-
-    Unlike a variance of simulated scores, its relative error falls as the region grows.
-    """
-    factor = vecchia_factor(score.layout.points, score.model)
-    of_mean = factor.color_transposed(weights)
-    random, count = np.random.default_rng(options.seed), forms.parameters
-    panels = _MOST_PANELS
+    score: Score, forms: Forms | TermForms, sensitivity: Floats, options: Options
+) -> Floats:
+    """A stack of independent estimates of J."""
+    most = _MOST_PROBES
     if options.replicates is not None:
-        panels = -(-check_count("replicates", options.replicates) // _core.panel)
-    draws = np.zeros((0, score.size, score.size))
-    with Progress(options.progress, "standard errors", panels) as progress:
-        for _ in range(panels):
-            signs = 2.0 * random.integers(2, size=(len(weights), _core.panel), dtype=np.int8) - 1
-            fields = factor.color(signs)
-            images = [factor.color_transposed(forms.times(p, fields)) for p in range(count)]
-            new = np.zeros((_core.panel, score.size, score.size))
-            new[:, count:, count:] = of_mean.T @ of_mean
-            for p, q in zip(*np.tril_indices(count), strict=True):
-                new[:, p, q] = new[:, q, p] = np.einsum("ns,ns->s", images[p], images[q]) / 2
-            draws = np.concatenate([draws, new])
-            result = assemble(score.free, score.trend, sensitivity, draws, "stochastic")
+        most = check_count("replicates", options.replicates)
+    with Progress(options.progress, "standard errors", most // PANEL + 1) as progress:
+        for draws in probed_variability(score, forms, options.seed):
             progress.step()
-            errors, sizes = result.monte_carlo_error, result.standard_errors
-            precise = all(errors[name] <= _WANTED_ERROR * sizes[name] for name in sizes)
-            if precise and options.replicates is None:
+            if len(draws) >= most:
                 break
-    return result
+            if options.replicates is None and _precise(score, sensitivity, draws):
+                break
+    return draws
 
 
-def _by_windows(score: Score, residuals: Floats, options: Options) -> Information:
+def _precise(score: Score, sensitivity: Floats, draws: Floats) -> bool:
+    result = assemble(score.free, score.trend, sensitivity, draws, "")
+    errors, sizes = result.monte_carlo_error, result.standard_errors
+    return all(errors[name] <= _WANTED_ERROR * sizes[name] for name in sizes)
+
+
+def _by_windows(score: Score, residuals: Floats, options: Options) -> tuple[Floats, list[str]]:
     layout = score.layout
     if not score.design.has_terms:
         raise ValueError(
             "this objective is not a sum of terms to subsample; use variability='exact'"
         )
-    windows = Windows.over(*bounding_box(layout.table), layout.spacing, len(layout), options.window)
-    variability = windows.variability(binned_scores(score, residuals, windows))
-    notes = windows.notes(score.model)
-    return assemble(score.free, score.trend, score.sensitivity(), variability, "subsampling", notes)
+    box, replicates = bounding_box(layout.table), len(layout.table.frame.replicates) or 1
+    windows = Windows.over(*box, layout.spacing, len(layout), options.window, replicates)
+    return windows.variability(binned_scores(score, residuals, windows)), windows.notes(score.model)
 
 
 def binned_scores(score: Score, residuals: Floats, windows: Windows) -> Floats:
-    cells = np.zeros((int(np.prod(windows.shape)), 1 + score.size))
+    cells = np.zeros((windows.cells, 1 + score.size))
     for sites, weights, scores in score.pieces(residuals):
         cells += windows.bin(score.layout.take(sites), weights, scores)
     return cells
-
-
-def _by_blocks(score: Score, blocks: BlockLattice, residuals: Floats) -> Information:
-    variability = blocks.variability(score.by_block(residuals))
-    notes = block_notes(blocks, score.model)
-    return assemble(score.free, score.trend, score.sensitivity(), variability, "blocks", notes)
 
 
 def block_notes(blocks: BlockLattice, model: Model) -> list[str]:

@@ -13,7 +13,8 @@ from .._designs.base import Method
 from .._designs.exact import Exact
 from .._objective.local import LocalProblem
 from .._readers.data import read_places
-from .godambe import Options, godambe
+from .godambe import godambe
+from .options import Options
 from .result import Information
 from .score import Score
 

@@ -8,8 +8,10 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from .._observations.trend import Trend
+from .._support.errors import NotPositiveDefiniteError
 from .._support.matrices import RIDGE, invert, unidentified
-from .._support.types import Floats
+from .._support.types import Floats, Ints
+from .profile import Profile
 
 
 @dataclass(frozen=True)
@@ -17,7 +19,7 @@ class Information:
     """How much an objective says of its parameters. Matrices run over `names`.
 
     Attributes:
-        names: the covariance parameters, then the mean's coefficients.
+        names: the covariance parameters, the transform's, then the mean's coefficients.
         sensitivity: H, the expected negative Hessian.
         variability: J, the variance of the score.
         covariance: H^-1 J H^-1, of the estimates; infinite for a parameter that is not identified.
@@ -25,6 +27,7 @@ class Information:
         monte_carlo_error: for a random estimator, the standard error of each standard error.
         penalty: tr(J H^-1), the effective number of parameters.
         notes: what to know before trusting it.
+        penalty_error: the Monte Carlo error of `penalty`.
     """
 
     names: tuple[str, ...]
@@ -35,6 +38,7 @@ class Information:
     penalty: float
     monte_carlo_error: dict[str, float] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    penalty_error: float = 0.0
 
     @property
     def standard_errors(self) -> dict[str, float]:
@@ -54,20 +58,26 @@ def assemble(
     variability: Floats,
     estimator: str,
     notes: Sequence[str] = (),
+    profile: Profile | None = None,
 ) -> Information:
     """From matrices over the free parameters and the trend's shifts, to the user's coefficients.
 
-    A stack of variability matrices is taken for independent draws of a random estimator.
+    With a `profile`, the variability also has the transform's scores along it. A stack of
+    variability matrices is taken for independent draws of a random estimator.
     """
-    names = (*free, *trend.names)
-    to_user = block_diag(np.eye(len(free)), trend.jacobian)
-    from_user = block_diag(np.eye(len(free)), np.linalg.inv(trend.jacobian))
+    profile = profile or Profile.none(len(sensitivity))
+    names = (*free, *profile.names, *trend.names)
+    order, to_user, from_user = _coordinates(len(free), trend, profile)
     draws = variability if variability.ndim == 3 else variability[None]
+    size, sensitivity = len(sensitivity), block_diag(sensitivity, profile.curvature)
+    if not (np.isfinite(sensitivity).all() and np.isfinite(draws).all()):
+        raise NotPositiveDefiniteError("the information is not finite; rescale the data")
     inverse = invert(sensitivity, RIDGE)
     bread = to_user @ inverse
     sandwiches = bread @ draws @ bread.T
     covariance = sandwiches.mean(axis=0)
     lost = unidentified(sensitivity)
+    lost = (lost | lost[size:].any())[order]  # Everything else follows the transform.
     spoilt = ~lost & ~(np.diag(covariance) > 0)
     np.fill_diagonal(covariance, np.where(lost | spoilt, np.inf, np.diag(covariance)))
     reasons = {
@@ -79,18 +89,32 @@ def assemble(
         *(text.format(", ".join(compress(names, at))) for text, at in reasons.items() if at.any()),
     ]
 
-    error = {}
+    penalties, error, penalty_error = np.einsum("pq,dqp->d", inverse, draws), {}, 0.0
     if len(draws) > 1:
         spread = np.diagonal(sandwiches, axis1=1, axis2=2).std(axis=0, ddof=1) / np.sqrt(len(draws))
         halved = spread / (2 * np.sqrt(np.diag(covariance)))
         error = dict(zip(names, halved.tolist(), strict=True))
+        penalty_error = float(penalties.std(ddof=1) / np.sqrt(len(draws)))
     return Information(
         names,
         from_user.T @ sensitivity @ from_user,
         from_user.T @ draws.mean(axis=0) @ from_user,
         covariance,
         estimator,
-        float(np.trace(inverse @ draws.mean(axis=0))),
+        float(penalties.mean()),
         error,
         tuple(notes),
+        penalty_error,
     )
+
+
+def _coordinates(free: int, trend: Trend, profile: Profile) -> tuple[Ints, Floats, Floats]:
+    """The element that each of the user's names is, the matrix to those, and its inverse."""
+    size, own = len(profile.slopes), np.eye(len(profile.names))
+    order = np.r_[:free, size : size + len(own), free:size]
+    following = np.zeros((len(order),) * 2)
+    following[:size, size:] = profile.slopes
+    to_user = block_diag(np.eye(free), trend.jacobian, own)
+    from_user = block_diag(np.eye(free), np.linalg.inv(trend.jacobian), own)
+    to_user, from_user = to_user + to_user @ following, from_user - following @ from_user
+    return order, to_user[order], from_user[:, order]

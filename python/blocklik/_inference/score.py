@@ -1,46 +1,72 @@
 """A design's score at given parameters."""
 
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 
 import numpy as np
+from scipy.linalg import block_diag
 
+from .. import _core
 from .._covariance.base import Model
+from .._covariance.margin import Margin
 from .._covariance.operations import covariance_of, slots_of
-from .._designs.term_sums import chosen, term_scores
+from .._designs.forms import Forms, TermForms
+from .._designs.term_sums import Directions, small_term_scores, term_scores, term_sensitivity
 from .._objective.local import LocalProblem
 from .._support.types import Floats, Ints
 
+_ROUNDING = 1e-12  # is all that is left of a covariate that no difference holds
+
 
 class Score:
-    """Its elements are the `free` parameters, then the trend's shifts.
+    """Its elements are the `free` parameters, the trend's shifts, and the `transform`'s parameters.
 
-    Where differences cannot identify the intercept, its element is the sum of the residuals: the
-    equation that the estimate solves.
+    The last are there if it is given the fitted `margin`. Where differences cannot identify the
+    intercept, its element is the sum of the residuals: the equation that the estimate solves.
     """
 
     def __init__(
-        self, problem: LocalProblem, model: Model, free: Sequence[str] | None = None
+        self,
+        problem: LocalProblem,
+        model: Model,
+        free: Sequence[str] | None = None,
+        margin: Margin | None = None,
     ) -> None:
         self.design, self.layout, self.model = problem.design, problem.design.layout, model
         self.free, self.trend = problem.model.free if free is None else free, problem.trend
+        self.margin = margin or Margin()
+        self.transform = problem.process.margin.free if margin else ()
         self.x = self.trend.with_intercept(problem.regressors)
         self.covariance = covariance_of(model, None, self.free)
         self.slots = slots_of(model, self.free)
-        self.size = len(self.free) + len(self.trend.names)
+        self.size = len(self.free) + len(self.trend.names) + len(self.transform)
         self.sums_residuals = self.design.informs != "all" and not self.trend.known
 
-    def sensitivity(self) -> Floats:
-        """H"""
-        total = self.design.sensitivity(self.covariance, self.slots, self.x)
+    def sensitivity(self, forms: Forms | TermForms | None = None) -> Floats:
+        """H, without the transform's elements. It is quicker if there are `forms` already."""
+        if forms is None:
+            total = self.design.sensitivity(self.covariance, self.slots, self.x)
+        elif isinstance(forms, TermForms):
+            total = term_sensitivity(self.layout, forms.terms, self.covariance, self.slots, self.x)
+        else:
+            of_covariance = forms.sensitivity(self.layout.points, self.covariance, self.slots)
+            total = block_diag(of_covariance, forms.precision_times(self.x).T @ self.x)
         if self.sums_residuals:
-            total[len(self.free), len(self.free) :] = self.x[self.design.owned].sum(axis=0)
+            first = len(self.free)
+            lost = first + np.flatnonzero(np.diag(total)[first:] < _ROUNDING * self._precision)
+            total[lost], total[:, lost] = 0, 0
+            total[first, first:] = self.x[self.design.owned].sum(axis=0)
         return total
+
+    def mean_weights(self, pulls: Floats) -> Floats:
+        """From Q x to the weights of the residuals in the mean's score."""
+        if not self.sums_residuals:
+            return pulls
+        return np.hstack([np.ones((len(pulls), 1)), pulls[:, 1:]])
 
     def pieces(self, residuals: Floats) -> Iterator[tuple[Ints, Floats, Floats]]:
         """The terms, some at a time: a site of each, its weight, and its score."""
-        yield from term_scores(
-            self.layout, self.design.terms(), self.covariance, self.slots, self.x, residuals
-        )
+        yield from term_scores(self.layout, self.design.terms(), self._directions, residuals)
         if self.sums_residuals:
             own = np.arange(len(residuals))[self.design.owned]
             scores = np.outer(residuals[own], np.arange(self.size) == len(self.free))
@@ -48,5 +74,24 @@ class Score:
 
     def by_block(self, residuals: Floats) -> Floats:
         """The sum in each of the design's blocks."""
-        every = self.design.block_scores(self.covariance, residuals, self.x)
-        return every[:, chosen(self.slots, every.shape[1], self.x)]
+
+        def of_terms(terms: _core.Terms) -> Floats:
+            return small_term_scores(self.layout, terms, self._directions, residuals)
+
+        return self.design.block_sums(of_terms)
+
+    @property
+    def _precision(self) -> float:
+        """About what the design would say of a covariate of unit size that is pure noise."""
+        some = self.layout.take(np.arange(1))
+        return float(self.design.weight / self.covariance.diagonal(some)[0])
+
+    @cached_property
+    def _directions(self) -> Directions:
+        layout, table = self.layout, self.layout.table
+        slopes = np.zeros((len(self.transform), 2, len(layout)))
+        for k, name in enumerate(self.transform):
+            slopes[k] = self.margin.slopes(name, table.observed, table.variable)
+        moves, stretches = map(layout.sorted, slopes.transpose(1, 2, 0))
+        x = np.hstack([self.x, -moves]) if self.transform else self.x
+        return Directions(self.covariance, self.slots, x, stretches)

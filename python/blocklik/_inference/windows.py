@@ -14,6 +14,7 @@ from .._support.runtime import require_memory
 from .._support.types import Floats
 
 _CELLS = 4  # along a window's side
+_ENOUGH_REPLICATES = 16
 
 
 @dataclass(frozen=True)
@@ -21,43 +22,61 @@ class Windows:
     """Cubes of one `side`, a quarter of it apart, that slide over and beyond a box.
 
     Scores are binned into cells once, and the cells of several parts of the data can be added.
+    Each replicate has windows of its own.
     """
 
     low: Floats
     factors: Floats  # turn a point's columns into lengths
     side: float
     shape: tuple[int, ...]
+    replicates: int = 1
 
     @classmethod
     def over(
-        cls, low: Floats, high: Floats, spacing: Spacing, count: int, side: float | None
+        cls,
+        low: Floats,
+        high: Floats,
+        spacing: Spacing,
+        count: int,
+        side: float | None,
+        replicates: int = 1,
     ) -> "Windows":
-        """By default the region holds about count^(1/3) windows, and at least 16."""
+        """By default the data hold about count^(1/3) windows, and at least 16.
+
+        Whole replicates are independent, so where there are enough they are the windows.
+        """
         factors = np.ones(len(low))
         if spacing.time_step:
             factors[-1] = (spacing.step or 1) / spacing.time_step
         sides = (high - low) * factors
         if side is None:
-            side = side_for_count(sides, max(16, count ** (1 / 3)))
+            side = side_for_count(sides, max(16, count ** (1 / 3)) / replicates)
+            if replicates >= _ENOUGH_REPLICATES:
+                side = 2 * _CELLS * (sides.max() or 1)
         side = check_positive("window", side)
         shape = tuple(math.floor(_CELLS * length / side) + 1 for length in sides)
-        require_memory(400 * math.prod(shape), f"windows of side {side:g}", "Use larger ones")
-        return cls(low, factors, side, shape)
+        windows = cls(low, factors, side, shape, replicates)
+        require_memory(400 * windows.cells, f"windows of side {side:g}", "Use larger ones")
+        return windows
+
+    @property
+    def cells(self) -> int:
+        return self.replicates * math.prod(self.shape)
 
     def bin(self, points: _core.Points, weights: Floats, scores: Floats) -> Floats:
         """The (cells, 1 + elements) sums of the weights and scores of terms at the points."""
         steps = ((points.rows - self.low) * self.factors * (_CELLS / self.side)).astype(int)
         cells = np.ravel_multi_index(tuple(steps.T), self.shape, mode="clip")
-        return np.column_stack(
-            [np.bincount(cells, c, math.prod(self.shape)) for c in (weights, *scores.T)]
-        )
+        if points.replicate is not None:
+            cells += math.prod(self.shape) * points.replicate.astype(int)
+        return np.column_stack([np.bincount(cells, c, self.cells) for c in (weights, *scores.T)])
 
     def variability(self, cells: Floats) -> Floats:
         """Bevilacqua and Gaetan's (2015) eq. 18, with each window counting by its weight."""
-        sums = cells.reshape(*self.shape, -1)
-        for axis in np.flatnonzero(np.array(self.shape) >= _CELLS):
+        sums = cells.reshape(self.replicates, *self.shape, -1)
+        for axis in 1 + np.flatnonzero(np.array(self.shape) >= _CELLS):
             sums = np.apply_along_axis(np.convolve, int(axis), sums, np.ones(_CELLS))
-        uncut = tuple(np.flatnonzero(np.array(self.shape) < _CELLS))
+        uncut = tuple(1 + np.flatnonzero(np.array(self.shape) < _CELLS))
         sums = sums.sum(axis=uncut).reshape(-1, cells.shape[1])
         weights, scores, total = sums[:, 0], sums[:, 1:], cells[:, 0].sum()
         # The scores sum to 0 at the estimate, which shrinks a window's by its share of the data.
@@ -67,7 +86,7 @@ class Windows:
         return np.asarray(scores.T @ scores * (total / weights.sum() / (1 - share)))
 
     def notes(self, model: Model) -> list[str]:
-        if (model.practical_range or 0) < self.side / 2:
+        if (model.practical_range or 0) < self.side / 2 or max(self.shape) < _CELLS:
             return []
         return [
             f"The windows, {self.side:.3g} wide, are not much wider than the range, so these "

@@ -2,120 +2,141 @@
 #pragma once
 
 #include <algorithm>
-#include <cstdint>
+#include <numeric>
 #include <utility>
 #include <vector>
 
+#include "blocklik/inference/sparse_sum.hpp"
 #include "blocklik/inference/term_forms.hpp"
 
 namespace blocklik::detail {
 
-/// Some consecutive rows of several symmetric matrices with one pattern, in compressed rows.
-struct FormRows {
-  std::vector<std::int64_t> starts{0};
-  std::vector<Index> columns;
-  RowMatrix values;  ///< (entries, matrices)
+/// Terms sorted into ranges by their last sites. Those of a range share most of their sites.
+class TermsByRange {
+ public:
+  TermsByRange(const std::vector<Terms>& design, Chunks ranges) : design_(design) {
+    for (const Terms& terms : design) {
+      const auto range = [&](std::size_t t) {
+        return terms.sites[(t + 1) * terms.size - 1] / Index(ranges.length);
+      };
+      auto& tops = tops_.emplace_back(ranges.count() + 2, 0);
+      auto& order = orders_.emplace_back(terms.count());
+      for (std::size_t t = 0; t < terms.count(); ++t) ++tops[range(t) + 2];
+      std::partial_sum(tops.begin(), tops.end(), tops.begin());
+      for (std::size_t t = 0; t < terms.count(); ++t) order[tops[range(t) + 1]++] = t;
+    }
+  }
+
+  /// The design of one range, without its empty groups.
+  std::vector<Terms> operator[](std::size_t range) const {
+    std::vector<Terms> own;
+    for (std::size_t group = 0; group < design_.size(); ++group) {
+      const Terms& terms = design_[group];
+      const std::size_t top = tops_[group][range], count = tops_[group][range + 1] - top;
+      if (count == 0) continue;
+      Terms& out = own.emplace_back(Terms{terms.size, terms.responses,
+                                          std::vector<Index>(count * terms.size),
+                                          std::vector<float>(count), terms.difference});
+      for (std::size_t t = 0; t < count; ++t) {
+        const std::size_t chosen = orders_[group][top + t];
+        out.weights[t] = terms.weights[chosen];
+        for (int k = 0; k < terms.size; ++k)
+          out.sites[t * terms.size + k] = terms.sites[chosen * terms.size + k];
+      }
+    }
+    return own;
+  }
+
+ private:
+  const std::vector<Terms>& design_;
+  std::vector<std::vector<std::size_t>> tops_, orders_;
 };
 
-/// The terms that hold a site in [begin, end).
-inline Terms terms_touching(const Terms& terms, Index begin, Index end) {
-  Terms out{terms.size, terms.responses, {}, {}, terms.difference};
-  for (std::size_t t = 0; t < terms.count(); ++t) {
-    const Index *first = &terms.sites[t * terms.size], *last = first + terms.size;
-    if (std::none_of(first, last, [&](Index site) { return site >= begin && site < end; }))
-      continue;
-    out.sites.insert(out.sites.end(), first, last);
-    out.weights.push_back(terms.weights[t]);
+/// The weighted forms of each term on its own, a term to a lane.
+class TermForms {
+ public:
+  TermForms(const Points& points, const Terms& terms, const CovarianceFunction& covariance,
+            const std::vector<int>& parameters)
+      : terms_(terms),
+        parameters_(parameters),
+        size_(terms.size),
+        matrices_(int(parameters.size()) + 1),
+        batch_(points, covariance, size_, terms.difference),
+        response_(covariance, size_),
+        lower_(std::size_t(size_) * (size_ + 1) / 2 * matrices_) {
+    for (int i = 0; i < size_; ++i)
+      for (int j = 0; j < size_; ++j)
+        places_.push_back((std::max(i, j) * (std::max(i, j) + 1) / 2 + std::min(i, j)) * matrices_);
   }
-  return out;
-}
 
-/// The pattern of rows [begin, end): two sites have an entry when they share a term.
-inline FormRows form_pattern(const std::vector<Terms>& design, Index begin, Index end, Index sites,
-                             const Execution& exec) {
-  std::vector<std::vector<std::pair<const Index*, int>>> holders(end - begin);
-  for (const Terms& terms : design)
-    for (std::size_t k = 0; k < terms.sites.size(); ++k)
-      if (const Index site = terms.sites[k]; site >= begin && site < end)
-        holders[site - begin].emplace_back(&terms.sites[k - k % terms.size], terms.size);
-  FormRows rows;
-  std::vector<Index> seen_in(sites, kNoSite);
-  for (Index row = begin; row < end; ++row) {
-    if (row % 256 == 0) exec.poll();
-    for (const auto& [term, size] : holders[row - begin])
-      for (int k = 0; k < size; ++k)
-        if (std::exchange(seen_in[term[k]], row) != row) rows.columns.push_back(term[k]);
-    std::sort(rows.columns.begin() + rows.starts.back(), rows.columns.end());
-    rows.starts.push_back(std::int64_t(rows.columns.size()));
+  int size() const { return size_; }
+  /// An entry of each matrix.
+  const Lane* at(int i, int j) const { return lower_.data() + places_[i * size_ + j]; }
+
+  /// Calls visit(*this, lane, sites) for every term.
+  template <class Visit>
+  void each(Visit visit, const Execution& exec) {
+    for (std::size_t first = 0; first < terms_.count(); first += kLanes) {
+      if (first % (16 * kLanes) == 0) exec.poll();
+      compute(first);
+      for (int lane = 0; lane < kLanes && first + lane < terms_.count(); ++lane)
+        visit(*this, lane, &terms_.sites[(first + lane) * size_]);
+    }
   }
-  return rows;
-}
 
-/// Adds the terms' forms to `rows`, which start at row `begin`.
-inline void add_forms(const Points& points, const Terms& terms,
-                      const CovarianceFunction& covariance, const std::vector<int>& parameters,
-                      Index begin, FormRows& rows, const Execution& exec) {
-  const int size = terms.size, matrices = int(parameters.size()) + 1;
-  const Index end = begin + Index(rows.starts.size()) - 1;
-  TermBatch batch(points, covariance, size, terms.difference);
-  ResponseForms forms(covariance, size);
-  std::vector<Lane> entries(std::size_t(size) * size * matrices);
-  const auto entry = [&](int i, int j) {
-    return &entries[(std::size_t(std::max(i, j)) * size + std::min(i, j)) * matrices];
-  };
-  std::vector<int> by_site = consecutive(0, size);
-  for (std::size_t first = 0; first < terms.count(); first += kLanes) {
-    exec.poll();
-    require_regular(batch.load(terms.sites.data(), first, terms.count()));
-    std::fill(entries.begin(), entries.end(), Lane(0));
-    for (int r = size - terms.responses; r < size; ++r) {
-      forms.compute(batch, r);
+ private:
+  void compute(std::size_t first) {
+    require_regular(batch_.load(terms_.sites.data(), first, terms_.count()));
+    const Lane weight = load_weights(terms_.weights.data(), first, terms_.count());
+    std::fill(lower_.begin(), lower_.end(), Lane(0));
+    for (int r = size_ - terms_.responses; r < size_; ++r) {
+      response_.compute(batch_, r);
+      Lane* out = lower_.data();
       for (int i = 0; i <= r; ++i) {
         for (int j = 0; j <= i; ++j) {
-          Lane* out = entry(i, j);
-          for (const int p : parameters)
-            *out++ += forms.u[i] * forms.b(p)[j] + forms.u[j] * forms.b(p)[i];
-          *out += forms.u[i] * forms.u[j];
-        }
-      }
-    }
-    for (std::size_t t = first; t < std::min(first + kLanes, terms.count()); ++t) {
-      const Index* sites = &terms.sites[t * size];
-      const double weight = terms.weights[t];
-      std::sort(by_site.begin(), by_site.end(), [&](int a, int b) { return sites[a] < sites[b]; });
-      for (int i = 0; i < size; ++i) {
-        if (sites[i] < begin || sites[i] >= end) continue;
-        const Index* column = rows.columns.data() + rows.starts[sites[i] - begin];
-        for (const int j : by_site) {
-          while (*column != sites[j]) ++column;
-          double* out = rows.values.row(column - rows.columns.data()).data();
-          for (int m = 0; m < matrices; ++m) out[m] += weight * entry(i, j)[m][t - first];
+          const Lane row = weight * response_.u[i], column = weight * response_.u[j];
+          for (const int p : parameters_)
+            *out++ += row * response_.b(p)[j] + column * response_.b(p)[i];
+          *out++ += row * response_.u[j];
         }
       }
     }
   }
-}
+
+  const Terms& terms_;
+  const std::vector<int>& parameters_;
+  int size_, matrices_;
+  TermBatch batch_;
+  ResponseForms response_;
+  std::vector<Lane> lower_;
+  std::vector<int> places_;
+};
 
 /// The matrices A_p for the chosen parameters, with score_p = r' A_p r / 2 less its mean; then Q,
-/// with which the mean's score is X' Q r. A task owns a range of rows and redoes the terms on its
-/// border.
-inline std::vector<FormRows> score_forms(const Points& points, const std::vector<Terms>& design,
-                                         const CovarianceFunction& covariance,
-                                         const std::vector<int>& parameters,
-                                         const Execution& exec) {
-  const std::size_t n = points.size();
-  const Chunks ranges{n, std::max<std::size_t>(512, ceil_div(n, 32))};
-  std::vector<FormRows> parts(ranges.count());
-  parallel_for(exec, parts.size(), [&](std::size_t k) {
-    const Index begin = Index(ranges.begin(k)), end = Index(ranges.end(k));
-    std::vector<Terms> local;
-    for (const Terms& terms : design) local.push_back(terms_touching(terms, begin, end));
-    FormRows& rows = parts[k] = form_pattern(local, begin, end, points.size(), exec);
-    rows.values.setZero(rows.columns.size(), parameters.size() + 1);
-    for (const Terms& terms : local)
-      add_forms(points, terms, covariance, parameters, begin, rows, exec);
+/// with which the mean's score is X' Q r.
+inline SparseSum score_forms(const Points& points, const std::vector<Terms>& design,
+                             const CovarianceFunction& covariance,
+                             const std::vector<int>& parameters, const Execution& exec) {
+  const int matrices = int(parameters.size()) + 1;
+  const Chunks ranges{std::size_t(points.size()), 512};
+  const TermsByRange by_range(design, ranges);
+  std::vector<Entries> parts(ranges.count());
+  run_workers(exec, parts.size(), [&] {
+    return [&, table = EntryTable(matrices)](std::size_t range) mutable {
+      const auto add = [&](const TermForms& forms, int lane, const Index* sites) {
+        for (int i = 0; i < forms.size(); ++i) {
+          for (int j = 0; j <= i; ++j) {
+            double* to = table.at(sites[i], sites[j]);
+            for (int m = 0; m < matrices; ++m) to[m] += forms.at(i, j)[m][lane];
+          }
+        }
+      };
+      for (const Terms& terms : by_range[range])
+        TermForms(points, terms, covariance, parameters).each(add, exec);
+      parts[range] = table.take();
+    };
   });
-  return parts;
+  return {std::move(parts), points.size(), matrices, exec};
 }
 
 }  // namespace blocklik::detail

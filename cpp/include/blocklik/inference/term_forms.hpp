@@ -8,8 +8,12 @@
 
 namespace blocklik::detail {
 
+struct SingularTerm : std::domain_error {
+  SingularTerm() : std::domain_error("a term's covariance matrix is singular") {}
+};
+
 inline void require_regular(const std::vector<Index>& singular) {
-  if (!singular.empty()) throw std::domain_error("a term's covariance matrix is singular");
+  if (!singular.empty()) throw SingularTerm();
 }
 
 /// For one response with contrast u and one parameter, let d = dSigma u and b = regress(d) + (u'd)

@@ -1,4 +1,4 @@
-// Products with the score's quadratic forms, and the exact variance of the score.
+// The exact variance of the score.
 #pragma once
 
 #include <algorithm>
@@ -6,114 +6,170 @@
 #include <vector>
 
 #include "blocklik/covariance/matrix.hpp"
+#include "blocklik/inference/form_products.hpp"
 
 namespace blocklik::detail {
 
-/// A view of symmetric sparse matrices with one pattern, in compressed rows.
-struct Forms {
-  const std::int64_t* starts;
-  const Index* columns;
-  const double* values;  ///< (entries, stride); the first `count` of a row are in use
-  int stride, count;
-};
-
-/// The columns of a dense operand that one pass handles, all in registers.
-inline constexpr int kPanel = 32;
-using PanelRow = Eigen::Array<double, kPanel, 1>;
-
-/// Row `row` of matrix `m` times a panel; panel_row(entry) is the panel's row for a stored entry.
-template <class GetRow>
-PanelRow times_panel(const Forms& forms, int m, Index row, GetRow panel_row) {
-  PanelRow sum = PanelRow::Zero();
-  for (std::int64_t at = forms.starts[row]; at < forms.starts[row + 1]; ++at)
-    sum += forms.values[at * forms.stride + m] * PanelRow::Map(panel_row(at));
-  return sum;
-}
-
-/// Matrix `m` times `x`, which is (sites, a multiple of kPanel).
-inline RowMatrix multiply_form(const Forms& forms, int m, const Eigen::Ref<const RowMatrix>& x,
-                               const Execution& exec) {
-  RowMatrix out(x.rows(), x.cols());
-  parallel_ranges(exec, {std::size_t(x.rows()), 1024}, [&](std::size_t begin, std::size_t end) {
-    for (Index row = Index(begin); row < Index(end); ++row)
-      for (Eigen::Index c = 0; c < x.cols(); c += kPanel)
-        PanelRow::Map(&out(row, c)) = times_panel(
-            forms, m, row, [&](std::int64_t at) { return x.row(forms.columns[at]).data() + c; });
-  });
-  return out;
-}
-
-/// A range of rows of the forms, with the few columns that they reach.
-class FormTile {
+/// The products of the forms and the covariance matrix that involve a strip of consecutive sites.
+/// Most of the time goes into covariances, so each is computed once for the strip.
+class Strip {
  public:
-  FormTile(const Forms& forms, Index begin, Index end)
-      : forms_(forms),
-        begin_(begin),
-        end_(end),
-        reached_(forms.columns + forms.starts[begin], forms.columns + forms.starts[end]),
-        local_(reached_) {
-    std::sort(reached_.begin(), reached_.end());
-    reached_.erase(std::unique(reached_.begin(), reached_.end()), reached_.end());
-    for (Index& column : local_)
-      column = Index(std::lower_bound(reached_.begin(), reached_.end(), column) - reached_.begin());
-  }
+  static constexpr std::size_t kWidth = 256;
 
-  /// The tile (A_m Sigma)[these rows, other's rows] of each matrix m, side by side.
-  RowMatrix times_covariance(const FormTile& other, const Points& points,
-                             const CovarianceFunction& covariance) const {
-    const Eigen::Index width = ceil_div(other.size(), kPanel) * kPanel;
-    RowMatrix sigma = RowMatrix::Zero(reached_.size(), width), out(size(), forms_.count * width);
-    CovarianceColumn column(points, consecutive(other.begin_, other.end_), covariance);
-    for (std::size_t k = 0; k < reached_.size(); ++k) {
-      const Index site = reached_[k];
-      column.evaluate(points, site);
-      column.write(covariance.entry(), &sigma(k, 0));
-      if (site >= other.begin_ && site < other.end_)
-        sigma(k, site - other.begin_) = covariance.variance(points, site);
+  Strip(const Points& points, const CovarianceFunction& covariance, const Forms& forms)
+      : points_(points),
+        covariance_(covariance),
+        forms_(forms),
+        with_strip_(aligned(points.size() * kWidth)),
+        across_(aligned(forms.count * kBlock)),
+        back_(aligned(forms.count * kBlock)),
+        turned_(aligned(kBlock)) {}
+
+  /// The strip's share of the variability, for itself and the sites after it, less its transpose.
+  Eigen::MatrixXd sum(Index begin, Index end, const Eigen::Ref<const RowMatrix>& weights,
+                      const Execution& exec) {
+    begin_ = begin, end_ = end;
+    find_halo();
+    fill_strip(exec);
+    CovarianceColumn with_halo(points_, halo_, covariance_);
+    const Eigen::Index size = forms_.count + weights.cols();
+    Eigen::MatrixXd total = Eigen::MatrixXd::Zero(size, size);
+    for (Index top = begin; top < points_.size(); top += kPanel) {
+      exec.poll();
+      const int height = std::min<int>(kPanel, points_.size() - top);
+      const double share = top < end ? 0.5 : 1;
+      multiply(top, height, with_halo);
+      for (int q = 0; q < forms_.count; ++q) {
+        turn(data(back_) + q * kBlock, kWidth, end - begin, height, data(turned_));
+        for (int p = 0; p < forms_.count; ++p) total(p, q) += share / 2 * dot_with_turned(p);
+      }
+      add_linear(top, height, share, weights, total);
     }
-    const std::int64_t offset = forms_.starts[begin_];
-    for (Eigen::Index c = 0; c < width; c += kPanel)
-      for (Index row = begin_; row < end_; ++row)
-        for (int m = 0; m < forms_.count; ++m)
-          PanelRow::Map(&out(row - begin_, m * width + c)) = times_panel(
-              forms_, m, row, [&](std::int64_t at) { return &sigma(local_[at - offset], c); });
-    return out;
+    return total;
   }
-
-  Index size() const { return end_ - begin_; }
 
  private:
+  static constexpr int kPanel = 32;  ///< other sites at a time
+  static constexpr std::size_t kBlock = kWidth * kPanel;
+  using Buffer = std::vector<Lane>;
+
+  static Buffer aligned(std::size_t doubles) { return Buffer(doubles / kLanes, Lane(0)); }
+  static double* data(Buffer& buffer) { return reinterpret_cast<double*>(buffer.data()); }
+
+  /// Writes the transpose of (height, count) values as (count, kPanel), padded with 0.
+  static void turn(const double* from, std::size_t stride, std::size_t count, int height,
+                   double* to) {
+    if (height < kPanel) std::fill_n(to, count * kPanel, 0.0);
+    for (int top = 0; top < height; top += 8)
+      for (std::size_t k = 0; k < count; ++k)
+        for (int i = top; i < std::min(top + 8, height); ++i)
+          to[k * kPanel + i] = from[i * stride + k];
+  }
+
+  /// The other sites that the strip's rows reach, and those rows with the strip's sites first.
+  void find_halo() {
+    const auto inside = [&](Index site) { return site >= begin_ && site < end_; };
+    const std::int64_t offset = forms_.starts[begin_];
+    columns_.assign(forms_.columns + offset, forms_.columns + forms_.starts[end_]);
+    halo_ = columns_;
+    halo_.erase(std::remove_if(halo_.begin(), halo_.end(), inside), halo_.end());
+    std::sort(halo_.begin(), halo_.end());
+    halo_.erase(std::unique(halo_.begin(), halo_.end()), halo_.end());
+    for (Index& site : columns_)
+      site = inside(site) ? site - begin_ : end_ - begin_ + Index(place_in_halo(site));
+    starts_.clear();
+    for (Index row = begin_; row <= end_; ++row) starts_.push_back(forms_.starts[row] - offset);
+    by_site_.resize(kPanel * halo_.size());
+    reached_ = aligned((kWidth + halo_.size()) * kPanel);
+  }
+
+  std::size_t place_in_halo(Index site) const {
+    return std::lower_bound(halo_.begin(), halo_.end(), site) - halo_.begin();
+  }
+
+  /// The strip's covariances with every site that its own or a later row reaches.
+  void fill_strip(const Execution& exec) {
+    CovarianceColumn column(points_, consecutive(begin_, end_), covariance_);
+    for (Index site = 0; site < points_.size(); ++site) {
+      if (site % 1024 == 0) exec.poll();
+      if (site < begin_ &&
+          std::none_of(
+              forms_.columns + forms_.starts[site], forms_.columns + forms_.starts[site + 1],
+              [&](Index other) { return other >= begin_; }))
+        continue;
+      double* row = data(with_strip_) + site * kWidth;
+      column.evaluate(points_, site);
+      column.write(covariance_.entry(), row);
+      if (site >= begin_ && site < end_) row[site - begin_] = covariance_.variance(points_, site);
+    }
+  }
+
+  /// The blocks (A Sigma)[strip, panel] and (A Sigma)[panel, strip] of each form.
+  void multiply(Index top, int height, CovarianceColumn& with_halo) {
+    const std::size_t own = end_ - begin_, others = halo_.size();
+    for (int i = 0; i < height && others > 0; ++i) {
+      with_halo.evaluate(points_, top + i);
+      with_halo.write(covariance_.entry(), &by_site_[i * others]);
+      if (const std::size_t k = place_in_halo(top + i); k < others && halo_[k] == top + i)
+        by_site_[i * others + k] = covariance_.variance(points_, top + i);
+    }
+    turn(data(with_strip_) + top * kWidth, kWidth, own, height, data(reached_));
+    turn(by_site_.data(), others, others, height, data(reached_) + own * kPanel);
+    const Forms rows{starts_.data(), columns_.data(),
+                     forms_.values + forms_.starts[begin_] * forms_.stride, forms_.stride,
+                     forms_.count};
+    for (std::size_t k = 0; k < own; ++k)
+      row_products<4>(rows, Index(k), data(reached_), kPanel, data(across_) + k * kPanel, kBlock);
+    for (int i = 0; i < height; ++i)
+      row_products<4>(forms_, top + i, data(with_strip_), kWidth, data(back_) + i * kWidth, kBlock);
+  }
+
+  double dot_with_turned(int p) const {
+    const Lane* across = &across_[p * kBlock / kLanes];
+    Lane even = 0, odd = 0;
+    for (std::size_t k = 0; k < std::size_t(end_ - begin_) * kPanel / kLanes; k += 2)
+      even += across[k] * turned_[k], odd += across[k + 1] * turned_[k + 1];
+    return (even + odd).sum();
+  }
+
+  /// Adds the block's share of W' Sigma W.
+  void add_linear(Index top, int height, double share, const Eigen::Ref<const RowMatrix>& weights,
+                  Eigen::MatrixXd& total) {
+    for (Eigen::Index a = 0; a < weights.cols(); ++a) {
+      double sums[kPanel] = {};
+      for (Index k = 0; k < end_ - begin_; ++k)
+        for (int i = 0; i < kPanel; ++i)
+          sums[i] += weights(begin_ + k, a) * data(reached_)[k * kPanel + i];
+      for (Eigen::Index b = 0; b < weights.cols(); ++b)
+        for (int i = 0; i < height; ++i)
+          total(forms_.count + a, forms_.count + b) += share * sums[i] * weights(top + i, b);
+    }
+  }
+
+  const Points& points_;
+  const CovarianceFunction& covariance_;
   const Forms& forms_;
-  Index begin_, end_;
-  std::vector<Index> reached_, local_;
+  Index begin_ = 0, end_ = 0;
+  std::vector<Index> halo_, columns_;
+  std::vector<std::int64_t> starts_;
+  std::vector<double> by_site_;  ///< (panel, halo)
+  Buffer with_strip_;            ///< (sites, kWidth)
+  Buffer reached_;               ///< (strip then halo, kPanel)
+  Buffer across_, back_, turned_;
 };
 
-/// J_pq = tr(A_p Sigma A_q Sigma) / 2, a pair of tiles at a time, in O(sites * entries) time.
+/// The variance of the forms' scores, tr(A_p Sigma A_q Sigma) / 2, and then of the linear scores
+/// W'r. It takes O(sites * entries) time and O(sites) memory.
 inline Eigen::MatrixXd exact_variability(const Points& points, const CovarianceFunction& covariance,
-                                         const Forms& forms, const Execution& exec) {
-  const Chunks ranges{std::size_t(points.size()), 128};
-  std::vector<FormTile> tiles;
-  for (std::size_t t = 0; t < ranges.count(); ++t)
-    tiles.emplace_back(forms, Index(ranges.begin(t)), Index(ranges.end(t)));
-  const Eigen::MatrixXd zero = Eigen::MatrixXd::Zero(forms.count, forms.count);
-  const Eigen::MatrixXd half = ordered_sum(exec, tiles.size(), zero, [&] {
-    return [&](std::size_t s) {
-      Eigen::MatrixXd sum = zero;
-      for (std::size_t t = s; t < tiles.size(); ++t) {
-        exec.poll();
-        const Index rows = tiles[s].size(), columns = tiles[t].size();
-        const RowMatrix across = tiles[s].times_covariance(tiles[t], points, covariance);
-        const RowMatrix back = tiles[t].times_covariance(tiles[s], points, covariance);
-        for (int q = 0; q < forms.count; ++q) {
-          const RowMatrix turned = back.middleCols(q * back.cols() / forms.count, rows).transpose();
-          for (int p = 0; p < forms.count; ++p)
-            sum(p, q) +=
-                (s == t ? 0.25 : 0.5) * across.middleCols(p * across.cols() / forms.count, columns)
-                                            .cwiseProduct(turned)
-                                            .sum();
-        }
-      }
-      return sum;
+                                         const Forms& forms,
+                                         const Eigen::Ref<const RowMatrix>& weights,
+                                         const Execution& exec) {
+  const Chunks strips{std::size_t(points.size()), Strip::kWidth};
+  const Eigen::Index size = forms.count + weights.cols();
+  const Eigen::MatrixXd zero = Eigen::MatrixXd::Zero(size, size);
+  const Eigen::MatrixXd half = ordered_sum(exec, strips.count(), zero, [&] {
+    return [&, strip = Strip(points, covariance, forms)](std::size_t s) mutable {
+      return strip.sum(Index(strips.begin(s)), Index(strips.end(s)), weights, exec);
     };
   });
   return half + half.transpose();

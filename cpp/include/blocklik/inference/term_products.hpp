@@ -1,0 +1,147 @@
+// The score's quadratic forms times a few vectors, a term at a time. For one product that is
+// several times cheaper than to assemble the forms.
+#pragma once
+
+#include <algorithm>
+#include <iterator>
+#include <vector>
+
+#include "blocklik/inference/form_products.hpp"
+#include "blocklik/inference/score_forms.hpp"
+
+namespace blocklik::detail {
+
+/// The rows of a FormProducts at the sites of some terms, gathered so that they stay in the cache.
+class LocalProducts {
+ public:
+  /// Sums for sites that belong to other tasks.
+  struct Borrowed {
+    std::vector<Index> sites;
+    std::vector<double> rows;
+  };
+
+  LocalProducts(const FormProducts& all, Index sites, int parameters)
+      : all_(all),
+        parameters_(parameters),
+        x_(all.x_width / kLanes),
+        y_(all.y_width / kLanes),
+        length_(x_ + y_ + parameters * x_ + y_),
+        numbers_(sites, kNoSite) {}
+
+  void start(const std::vector<Terms>& design) {
+    for (const Index site : sites_) numbers_[site] = kNoSite;
+    sites_.clear();
+    for (const Terms& terms : design) {
+      for (const Index site : terms.sites) {
+        if (numbers_[site] != kNoSite) continue;
+        numbers_[site] = Index(sites_.size());
+        sites_.push_back(site);
+      }
+    }
+    rows_.assign(sites_.size() * length_, Lane(0));
+    for (const Index site : sites_) {
+      double* to = std::copy_n(all_.x + site * all_.x_width, all_.x_width, row(site)->data());
+      std::copy_n(all_.y + site * all_.y_width, all_.y_width, to);
+    }
+  }
+
+  /// Adds the products of the term in one lane of `forms`.
+  BLOCKLIK_DETAIL_FLATTEN void add(const TermForms& forms, int lane, const Index* sites) {
+    const int size = forms.size();
+    term_.resize(size);
+    for (int i = 0; i < size; ++i) term_[i] = row(sites[i]);
+    const std::size_t sums = x_ + y_;
+    for (std::size_t c = 0; c < x_; c += 2) {
+      int p = 0;
+      for (; p + 3 <= parameters_; p += 3) add<3, 2>(forms, lane, p, c, sums + p * x_ + c);
+      for (; p < parameters_; ++p) add<1, 2>(forms, lane, p, c, sums + p * x_ + c);
+    }
+    for (std::size_t c = 0; c < y_; ++c)
+      add<1, 1>(forms, lane, parameters_, x_ + c, sums + parameters_ * x_ + c);
+  }
+
+  /// Writes the rows of the sites in [begin, end), and returns the others.
+  Borrowed finish(Index begin, Index end) {
+    const std::size_t images = parameters_ * all_.x_width;
+    std::fill(all_.ax + begin * images, all_.ax + end * images, 0.0);
+    std::fill(all_.qy + begin * all_.y_width, all_.qy + end * all_.y_width, 0.0);
+    const auto owned = [&](Index site) { return site >= begin && site < end; };
+    Borrowed borrowed;
+    std::remove_copy_if(sites_.begin(), sites_.end(), std::back_inserter(borrowed.sites), owned);
+    borrowed.rows.reserve(borrowed.sites.size() * (images + all_.y_width));
+    for (const Index site : sites_) {
+      const double* sums = row(site)[x_ + y_].data();
+      if (owned(site)) {
+        add_row(all_, parameters_, site, sums);
+      } else {
+        borrowed.rows.insert(borrowed.rows.end(), sums, sums + images + all_.y_width);
+      }
+    }
+    return borrowed;
+  }
+
+  /// Adds a site's sums to the products, and returns their end.
+  static const double* add_row(const FormProducts& all, int parameters, Index site,
+                               const double* sums) {
+    const std::size_t images = parameters * all.x_width;
+    for (std::size_t c = 0; c < images; ++c) all.ax[site * images + c] += *sums++;
+    for (std::size_t c = 0; c < all.y_width; ++c) all.qy[site * all.y_width + c] += *sums++;
+    return sums;
+  }
+
+ private:
+  Lane* row(Index site) { return rows_.data() + numbers_[site] * length_; }
+
+  /// kCount matrices from `first` on, times kRun lanes of the rows.
+  template <int kCount, int kRun>
+  void add(const TermForms& forms, int lane, int first, std::size_t from, std::size_t to) {
+    const int size = int(term_.size());
+    const std::size_t step = x_;
+    Lane* const* rows = term_.data();
+    for (int i = 0; i < size; ++i) {
+      Lane sums[kCount][kRun], *out = rows[i] + to;
+      for (int m = 0; m < kCount; ++m)
+        for (int k = 0; k < kRun; ++k) sums[m][k] = out[m * step + k];
+      for (int j = 0; j < size; ++j) {
+        const Lane *entry = forms.at(i, j) + first, *x = rows[j] + from;
+        for (int m = 0; m < kCount; ++m)
+          for (int k = 0; k < kRun; ++k) sums[m][k] += entry[m][lane] * x[k];
+      }
+      for (int m = 0; m < kCount; ++m)
+        for (int k = 0; k < kRun; ++k) out[m * step + k] = sums[m][k];
+    }
+  }
+
+  FormProducts all_;
+  int parameters_;
+  std::size_t x_, y_, length_;  ///< in lanes
+  std::vector<Index> numbers_, sites_;
+  std::vector<Lane> rows_;  ///< for each site: x, y, each A_p x, Q y
+  std::vector<Lane*> term_;
+};
+
+/// As `multiply_forms`, for the matrices that `score_forms` would give.
+inline void term_products(const Points& points, const std::vector<Terms>& design,
+                          const CovarianceFunction& covariance, const std::vector<int>& parameters,
+                          const FormProducts& products, const Execution& exec) {
+  const int count = int(parameters.size());
+  const Chunks ranges{std::size_t(points.size()), 1024};
+  const TermsByRange by_range(design, ranges);
+  std::vector<LocalProducts::Borrowed> borrowed(ranges.count());
+  run_workers(exec, ranges.count(), [&] {
+    return [&, local = LocalProducts(products, points.size(), count)](std::size_t range) mutable {
+      const std::vector<Terms> own = by_range[range];
+      local.start(own);
+      for (const Terms& terms : own)
+        TermForms(points, terms, covariance, parameters)
+            .each([&](const auto&... term) { local.add(term...); }, exec);
+      borrowed[range] = local.finish(Index(ranges.begin(range)), Index(ranges.end(range)));
+    };
+  });
+  for (const auto& [sites, rows] : borrowed) {
+    const double* sums = rows.data();
+    for (const Index site : sites) sums = LocalProducts::add_row(products, count, site, sums);
+  }
+}
+
+}  // namespace blocklik::detail

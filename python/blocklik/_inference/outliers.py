@@ -1,0 +1,127 @@
+"""Gross outliers, by leave-one-out residuals.
+
+They inflate the nugget, so they mask one another, and they spoil their neighbours' residuals. So
+suspects are set aside, worst first and against a robust scale; the model is fitted again without
+them; and each is then judged by its prediction from the other observations.
+"""
+
+import numpy as np
+import scipy
+
+from .._covariance.operations import with_trace_of_noise
+from .._covariance.process import Process
+from .._designs.vecchia import Vecchia
+from .._estimation.estimate import Estimate, estimate
+from .._objective.local import LocalProblem
+from .._observations.layout import Layout
+from .._observations.table import Table
+from .._observations.trend import Trend, rows_by_variable
+from .._prediction.neighborhood import vecchia_factor
+from .._support.types import Floats, Ints
+
+_FALSE_SUSPECTS = 0.1  # expected in clean data, where they cost only a fit
+_SHARE_OF_LEVEL = 0.1  # that goes to false alarms here, over all the observations
+_MOST_SHARE, _MOST_SUSPECTS = 0.2, 5000
+_FEWEST_SITES, _MOST_FITS, _MOST_ROUNDS = 10, 3, 60
+_NORMAL_MAD = 0.6745
+
+
+def gross_outliers(
+    table: Table, specified: Process, fitted: Estimate, level: float, count: int | None = None
+) -> Ints:
+    """Rows of the table, which may be a part of data that have `count` rows."""
+    if len(table) < _FEWEST_SITES:
+        return np.zeros(0, int)
+    layout, count = Layout(table), count or len(table)
+    lenient = -scipy.special.ndtri(_FALSE_SUSPECTS / (2 * len(table)))
+    screen, left_out = _Screen(layout, fitted), np.zeros(0, int)
+    suspects = screen.suspects(lenient)
+    for _ in range(_MOST_FITS):
+        if np.array_equal(suspects, left_out):
+            break
+        left_out = suspects
+        clean = table.take(np.delete(np.arange(len(table)), layout.rows(left_out)))
+        try:
+            refitted = estimate(LocalProblem.build(clean, specified, Vecchia(10)), {}, False)
+        except ValueError:  # The rest are constant, or too few, so the last fit must do.
+            break
+        screen = _Screen(layout, refitted)
+        suspects = screen.suspects(lenient)
+
+    # Student's tails allow for a scale that comes from few values, and those trimmed.
+    strict = -scipy.special.stdtrit(len(table) / 4, _SHARE_OF_LEVEL * level / (2 * count))
+    z = screen.standardized(suspects)
+    gross = np.abs(z[suspects]) > strict * np.maximum(screen.scale(z), 1)[suspects]
+    return np.sort(layout.rows(suspects[gross]))
+
+
+class _Screen:
+    """Leave-one-out residuals under one fit, from a sparse root W of the precision matrix W'W."""
+
+    def __init__(self, layout: Layout, fitted: Estimate) -> None:
+        process = fitted.process
+        table = process.margin.gaussian(layout.table)
+        trend = Trend.of(table, process.mean)
+        mean = trend.fitted(table, trend.shift(fitted.coefficients))
+        self._residuals = layout.sorted(table.observed - mean)
+        self._variables = [layout.positions()[rows] for rows in rows_by_variable(table)]
+
+        factor = vecchia_factor(layout.points, with_trace_of_noise(process.model, 1e-8))
+        own = np.arange(len(layout), dtype=np.int32)[:, None]
+        columns = np.hstack([own, np.maximum(factor.neighbors, 0)])  # No neighbour has no weight.
+        values = np.hstack([np.ones_like(own), -factor.weights]) / np.sqrt(factor.variance)[:, None]
+        starts = np.arange(0, values.size + 1, values.shape[1])
+        self._root = scipy.sparse.csr_array((values.ravel(), columns.ravel(), starts))
+        self._precision = np.bincount(columns.ravel(), values.ravel() ** 2)
+
+    def suspects(self, threshold: float) -> Ints:
+        """Sorted positions. Each round takes only the worst, which may explain the others."""
+        found = np.zeros(0, int)
+        room = min(int(_MOST_SHARE * len(self._residuals)), _MOST_SUSPECTS)
+        for _ in range(_MOST_ROUNDS):
+            z = self.standardized(found, exactly=False)
+            sizes = np.abs(z) / self.scale(z)
+            sizes[found] = 0
+            new = np.flatnonzero(sizes > max(threshold, 0.7 * sizes.max()))
+            if not new.size or len(found) == room:
+                break
+            found = np.union1d(found, new[np.argsort(-sizes[new])[: room - len(found)]])
+        z = self.standardized(found)
+        return found[(np.abs(z) / self.scale(z))[found] > threshold]
+
+    def standardized(self, left_out: Ints, exactly: bool = True) -> Floats:
+        """The error of predicting each observation from the others that are not left out.
+
+        Its variance allows for the gaps only at those left out, and only if `exactly`.
+        """
+        pulls = self._root.T @ (self._root @ self._residuals)
+        if not left_out.size:
+            return self._centred(pulls / np.sqrt(self._precision))
+        size = np.sqrt(self._precision[left_out])
+        columns = self._root[:, left_out] @ scipy.sparse.diags_array(1 / size)
+        block = scipy.sparse.linalg.splu((columns.T @ columns).tocsc())
+        errors = block.solve(pulls[left_out] / size)
+        z = (pulls - self._root.T @ (columns @ errors)) / np.sqrt(self._precision)
+        z[left_out] = errors / np.sqrt(_inverse_diagonal(block) if exactly else 1)
+        return self._centred(z)
+
+    def scale(self, z: Floats) -> Floats:
+        """For each observation, the robust standard deviation of its variable's z."""
+        scales = np.empty(len(z))
+        for positions in self._variables:
+            scales[positions] = np.median(np.abs(z[positions])) / _NORMAL_MAD
+        return np.maximum(scales, 1e-12)
+
+    def _centred(self, z: Floats) -> Floats:
+        for positions in self._variables:
+            z[positions] -= np.median(z[positions])
+        return z
+
+
+def _inverse_diagonal(factor: "scipy.sparse.linalg.SuperLU[np.float64]") -> Floats:
+    size = factor.shape[0]
+    parts = [
+        np.diagonal(factor.solve(np.eye(size, min(256, size - top), -top)), -top)
+        for top in range(0, size, 256)
+    ]
+    return np.concatenate(parts)
