@@ -13,7 +13,7 @@ from .._observations.lattice import Lattice
 from .._observations.table import Table
 from .._prediction.grid_lags import covariance_on_axes, spectrum_on_torus, torus_around
 from .._prediction.neighborhood import vecchia_factor
-from .._support.runtime import require_memory
+from .._support.runtime import require_memory, thread_count
 from .._support.types import Floats, Ints
 from .definition import MOST_DENSE, Correlations, iterative_weights, on_lattice, pseudo_solve
 
@@ -119,7 +119,7 @@ class GridCorrelations(FieldCorrelations):
 
 class _Convolution:
     def __init__(self, grid: Lattice, model: Model) -> None:
-        self._grid, self._workers = grid, _core.default_threads()
+        self._grid, self._workers = grid, thread_count()
         self._torus = torus_around(grid, model, 1e-16)
         what = "a convolution over the grid"
         require_memory(32 * math.prod(self._torus), what, "Use tiles that divide the grid")
