@@ -45,17 +45,19 @@ class Objective:
 
     def value(self, params: Mapping[str, float] | None = None) -> float:
         """The log-likelihood, with every 2 pi constant."""
-        return self._evaluate(params or {}, differentiate=False)[0]
+        values = self._values(params or {})
+        return self._problem.value(values, self._problem.best_shift(values))
 
     def value_and_gradient(
         self, params: Mapping[str, float] | None = None
     ) -> tuple[float, dict[str, float]]:
         """The value and its gradient in the parameters named in `params`; in all if none is."""
-        return self._evaluate(params or {}, differentiate=True)
+        values = self._values(params or {})
+        free = [name for name in values if not params or name in params]
+        sums = self._problem.sum_terms(values, free, self._problem.best_shift(values))
+        return float(sums.value), dict(zip(free, sums.gradient.tolist(), strict=True))
 
-    def _evaluate(
-        self, params: Mapping[str, float], differentiate: bool
-    ) -> tuple[float, dict[str, float]]:
+    def _values(self, params: Mapping[str, float]) -> dict[str, float]:
         problem = self._problem
         if not isinstance(params, Mapping):
             raise TypeError(f"params must be a dict by parameter name, not {type(params).__name__}")
@@ -63,10 +65,7 @@ class Objective:
         if unchecked := set(noiseless_variables(process.model)) - self._unrepeated:
             problem.design.layout.refuse_repeats(sorted(unchecked))
             self._unrepeated |= unchecked
-        values = process.params
-        free = [name for name in values if differentiate and (name in params or not params)]
-        result = problem.sum_terms(values, free, problem.best_shift(values))
-        return float(result.value), dict(zip(free, result.gradient.tolist(), strict=True))
+        return process.params
 
 
 def log_likelihood(

@@ -94,26 +94,24 @@ class LocalProblem(Problem):
     def sum_terms(self, params: Values, free: Sequence[str], shift: Floats) -> Sums:
         of_margin = [name for name in free if name in self.anchor.parameters]
         of_model = [name for name in free if name not in of_margin]
-        margin, _, value = self._at(params)
+        margin, x = self._at(params)[0], self.regressors
         # A transform's slope moves the residuals as a covariate would, so the core can score it.
-        slopes = [margin.slopes(name, self._values, self._variable) for name in of_margin]
-        x = (
-            np.column_stack([self.regressors, *(s[0] for s in slopes)])
-            if slopes
-            else self.regressors
-        )
+        if slopes := [margin.slopes(name, self._values, self._variable) for name in of_margin]:
+            x = np.column_stack([x, *(s[0] for s in slopes)])
         covariance = covariance_of(self.model, params, of_model)
         sums = self._sum(covariance, self.residuals(params, shift), x)
         pulls = sums.mean_score[len(sums.mean_score) - len(slopes) :]
         own = [(self._responses * s[1]).sum() - pull for s, pull in zip(slopes, pulls, strict=True)]
-        if self.design.restricted:
-            # REML's constant depends on the covariates' units; give the one for the user's.
-            value += float(np.log(np.diag(self.trend.jacobian)).sum())
         return Sums(
-            sums.value + value,
+            sums.value + self._jacobians(params),
             np.append(sums.gradient[slots_of(self.model, of_model)], own),
             sums.mean_score[self.trend.slots] if self.informs != "none" else np.zeros(len(shift)),
         )
+
+    def value(self, params: Values, shift: Floats) -> float:
+        """That of `sum_terms`, without the cost of derivatives."""
+        covariance, residuals = covariance_of(self.model, params), self.residuals(params, shift)
+        return self.design.value(covariance, residuals, self.regressors) + self._jacobians(params)
 
     def sum_curvature(self, params: Values) -> Floats:
         free = self.model.free
@@ -145,6 +143,11 @@ class LocalProblem(Problem):
         """With the gradient in all of the core's slots."""
         result = self.design.evaluate(covariance, residuals, x)
         return Sums(result.value, result.gradient, result.mean_score)
+
+    def _jacobians(self, params: Values) -> float:
+        """The transform's; and for REML, which depends on the covariates' units, the trend's."""
+        of_trend = np.log(np.diag(self.trend.jacobian)).sum() if self.design.restricted else 0
+        return self._at(params)[2] + float(of_trend)
 
     def _at(self, params: Values) -> tuple[Margin, Floats, float]:
         """The margin, the residuals at a shift of 0, and the log-Jacobian."""

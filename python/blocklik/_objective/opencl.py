@@ -93,7 +93,7 @@ class OpenCLProblem(LocalProblem):
             super().sum_terms(params, free, shift)  # raises the error that names the sites
         sums = partial.sum(axis=0)
         kept = [2 + list(parameters_of(self.model)).index(name) for name in free]
-        value = float(sums[1]) + self._at(params)[2]
+        value = float(sums[1]) + self._jacobians(params)
         return Sums(value, sums[kept], sums[-self._means :][self.trend.slots])
 
     def _upload(self, array: Any) -> Any:
