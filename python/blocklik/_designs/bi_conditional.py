@@ -35,14 +35,20 @@ class BiConditionalDesign(Design):
         super().__init__(layout, core, n_terms, 2 * n_terms)
 
     def terms(self, every: int = 1) -> list[_core.Terms]:
-        parts = []
+        given, responses = [], []
         for index in range(len(self.likelihood)):
             configuration = self.likelihood.configuration(index)
-            blocks, links = configuration.blocks, configuration.links
+            # As one word, a block is gathered several times faster.
+            blocks, links = configuration.blocks.view(np.int64).ravel(), configuration.links
             kept = one_in(every, len(links))
-            sites = np.hstack([blocks[links.second[kept]], blocks[links.first[kept]]])
-            parts += [sites, np.roll(sites[links.weight[kept] == 2], 2, axis=1)]
-        return [thinned_terms(np.concatenate(parts), 2, self.n_terms)]
+            first, second = blocks.take(links.first[kept]), blocks.take(links.second[kept])
+            mutual = np.flatnonzero(links.weight[kept] == 2)
+            given += [second, first.take(mutual)]
+            responses += [first, second.take(mutual)]
+        sites = np.empty((sum(map(len, given)), 2), np.int64)
+        for column, parts in zip(sites.T, (given, responses), strict=True):
+            np.concatenate(parts, out=column)
+        return [thinned_terms(sites.view(np.int32), 2, self.n_terms)]
 
     def response_counts(self) -> Floats:
         counts = np.zeros(len(self.layout))

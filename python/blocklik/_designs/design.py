@@ -87,14 +87,6 @@ class Design:
             counts += share * np.bincount(terms.sites[:, -width:].ravel(), weights, len(counts))
         return counts
 
-    def block_scores(
-        self, covariance: _core.CovarianceFunction, residuals: Floats, covariates: Floats
-    ) -> Floats:
-        points = self.layout.points
-        return self.block_sums(
-            lambda t: _core.term_scores(points, t, covariance, residuals, covariates)
-        )
-
     def block_sums(self, of_terms: Callable[[_core.Terms], Floats]) -> Floats:
         raise NotImplementedError
 
@@ -193,4 +185,6 @@ def one_in(every: int, count: int) -> Ints | slice:
 
 def thinned_terms(sites: Ints, responses: int, total: float) -> _core.Terms:
     """Equally weighted terms that stand for `total` of their kind."""
-    return _core.Terms(sites, responses, np.full(len(sites), total / max(len(sites), 1)))
+    return _core.Terms(
+        sites, responses, np.full(len(sites), total / max(len(sites), 1), np.float32)
+    )

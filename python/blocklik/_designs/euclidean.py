@@ -21,9 +21,14 @@ from .._observations.table import Table
 from .._readers.data import read_places
 from .._support.errors import check_positive
 from .._support.types import Bools, Floats
-from .base import Method, Traits
 from .block_lattice import BlockLattice, Membership, central_longitude, flattened
-from .pairwise import DEFAULT_NEIGHBORS, FEWER_PAIRS, PairDesign, pair_warnings, touching
+from .pairwise import (
+    FEWER_PAIRS,
+    PairDesign,
+    PairMethod,
+    pair_warnings,
+    touching,
+)
 from .reach import Reach
 from .replicates import joined_links, left_out_warnings
 
@@ -70,7 +75,7 @@ class EuclideanDesign(PairDesign):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class EuclideanLikelihood(Method):
+class EuclideanLikelihood(PairMethod):
     """The blockwise Euclidean likelihood of Morales-Oñate, Crudu and Bevilacqua (2020).
 
     Its moments are the scores of marginal pairs, summed within blocks. Only whole blocks are used.
@@ -119,13 +124,6 @@ class EuclideanLikelihood(Method):
         )
         return design
 
-    @property
-    def _traits(self) -> Traits:
-        return Traits(pairs=True, tileable=True)
-
-    def _halo(self, layout: Layout) -> Reach | None:
-        return None if (reach := self._reach(layout)).neighbors else reach
-
     def _lattice(self) -> Any:
         return self
 
@@ -136,7 +134,7 @@ class EuclideanLikelihood(Method):
         return EuclideanDesign(layout, touching(self._links(layout, lags), own), blocks, lags)
 
     def _reach(self, layout: Layout) -> Reach:
-        reach = Reach.of(self, layout, DEFAULT_NEIGHBORS)
+        reach = super()._reach(layout)
         if reach.neighbors:
             return reach
         return dataclasses.replace(  # No block holds a longer pair.

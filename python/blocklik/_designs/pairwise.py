@@ -51,8 +51,22 @@ class PairDesign(Design):
         return 32.0 * self.n_terms
 
 
+class PairMethod(Method):
+    """A sum over the pairs within cutoffs, or else over each site's nearest."""
+
+    @property
+    def _traits(self) -> Traits:
+        return Traits(pairs=True, tileable=True)
+
+    def _halo(self, layout: Layout) -> Reach | None:
+        return None if (reach := self._reach(layout)).neighbors else reach
+
+    def _reach(self, layout: Layout) -> Reach:
+        return Reach.of(self, layout, DEFAULT_NEIGHBORS)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class Pairwise(Method):
+class Pairwise(PairMethod):
     """The pairwise likelihoods of Bevilacqua and Gaetan (2015). Each pair counts once.
 
     Args:
@@ -80,22 +94,12 @@ class Pairwise(Method):
         design.warnings += warnings
         return design
 
-    @property
-    def _traits(self) -> Traits:
-        return Traits(pairs=True, tileable=True)
-
-    def _halo(self, layout: Layout) -> Reach | None:
-        return None if (reach := self._reach(layout)).neighbors else reach
-
     def _tile_design(
         self, layout: Layout, lags: _core.LagLayout, own: Bools, blocks: BlockLattice | None
     ) -> PairDesign:
         design = PairDesign(layout, touching(self._links(layout, lags), own), self.kind, lags)
         design.owned = np.flatnonzero(own)
         return design
-
-    def _reach(self, layout: Layout) -> Reach:
-        return Reach.of(self, layout, DEFAULT_NEIGHBORS)
 
     def _links(self, layout: Layout, lags: _core.LagLayout) -> _core.Links:
         reach, weight = self._reach(layout), 2 if self.kind == "conditional" else 1
