@@ -53,6 +53,32 @@ def test_value_and_gradient(name):
             assert gradient[f"transform_{own}"] == pytest.approx(slope, rel=1e-6)
 
 
+def test_reml_finds_the_top_of_its_profile():
+    data = cases.field(150)
+    skewed, method = bl.Data(data.sites, np.exp(data.values)), bl.Exact(reml=True)
+    fit = bl.fit(skewed, bl.Exponential(nugget=0.1), method, transform=bl.BoxCox())
+    below, at, above = (
+        bl.fit(skewed, bl.Exponential(nugget=0.1), method, transform=bl.BoxCox(power))
+        for power in fit.transform.power + np.array([-0.01, 0, 0.01])
+    )
+    assert at.log_likelihood == pytest.approx(fit.log_likelihood)
+    assert max(below.log_likelihood, above.log_likelihood) < fit.log_likelihood
+
+
+def test_each_variable_has_its_own_transform_and_mean():
+    data = cases.field(200)
+    other = data.values + cases.field(200, seed=5).values
+    plain = bl.Data(data.coords, {"a": data.values, "b": 1e6 + 1e4 * other})
+    skewed = bl.Data(data.coords, {"a": np.exp(data.values), "b": 1e6 + 1e4 * other})
+    model, options = bl.Coregionalization([bl.Exponential()]), {"trend": "linear"}
+    expected = bl.fit(plain, model, bl.Vecchia(10), **options)
+    fit = bl.fit(skewed, model, bl.Vecchia(10), transform={"a": "log"}, **options)
+    assert fit.transform == {"a": bl.BoxCox(0)}
+    assert fit.params == pytest.approx(expected.params | {"transform_power[a]": 0}, rel=1e-5)
+    assert fit.coefficients == pytest.approx(expected.coefficients, rel=1e-5)
+    assert fit.coefficients["intercept[b]"] == pytest.approx(1e6, rel=0.02)
+
+
 def test_a_fixed_transform_is_a_fit_of_the_transformed_values():
     data = cases.field()
     plain = bl.fit(data, bl.Exponential(), bl.Vecchia())

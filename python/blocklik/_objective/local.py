@@ -99,9 +99,12 @@ class LocalProblem(Problem):
         if slopes := [margin.slopes(name, self._values, self._variable) for name in of_margin]:
             x = np.column_stack([x, *(s[0] for s in slopes)])
         covariance = covariance_of(self.model, params, of_model)
-        sums = self._sum(covariance, self.residuals(params, shift), x)
+        residuals = self.residuals(params, shift)
+        sums = self._sum(covariance, residuals, x)
         pulls = sums.mean_score[len(sums.mean_score) - len(slopes) :]
         own = [(self._responses * s[1]).sum() - pull for s, pull in zip(slopes, pulls, strict=True)]
+        if slopes and self.design.restricted:  # REML must not integrate the slopes out.
+            sums = self._sum(covariance, residuals, self.regressors)
         return Sums(
             sums.value + self._jacobians(params),
             np.append(sums.gradient[slots_of(self.model, of_model)], own),
