@@ -22,11 +22,12 @@ from ._covariance.sums import Sum
 from ._covariance.transforms import BoxCox, SinhArcsinh
 from ._designs.base import Method
 from ._designs.bi_conditional import BiConditional
-from ._designs.blocks import BlockPairs, Blocks, Vecchia
+from ._designs.blocks import BlockPairs, Blocks
 from ._designs.euclidean import EuclideanLikelihood
 from ._designs.exact import Exact, Tapered
 from ._designs.least_squares import VariogramLeastSquares
 from ._designs.pairwise import Pairwise
+from ._designs.vecchia import Vecchia
 from ._front.choice import Candidate, Candidates
 from ._front.fit import fit
 from ._front.hypotheses import (
