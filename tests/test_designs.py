@@ -1,5 +1,7 @@
 """Which terms the methods choose."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 from scipy.spatial import KDTree
@@ -78,7 +80,7 @@ def test_the_seed_changes_the_pairing():
     assert len(values) == 2
 
 
-def test_searches_are_exact_across_the_trees_of_a_large_set():
+def test_searches_are_exact_in_a_large_set():
     data = cases.noise(30_000)
     tree = KDTree(data.coords)
     assert bl.Objective(data, MODEL, bl.Pairwise(cutoff=0.01)).n_terms == len(
@@ -148,6 +150,19 @@ def test_shared_tiles_equal_labelled_blocks(kind, options, gaps):
     )
     assert tiles[0] == pytest.approx(labels[0], rel=1e-12)
     assert tiles[1] == pytest.approx(labels[1], rel=1e-9)
+
+
+def test_labels_in_an_xarray_are_matched_by_their_coordinates(tmp_path):
+    xr = pytest.importorskip("xarray")
+    axes = {"y": np.arange(8) / 8, "x": np.arange(8) / 8}
+    image = xr.DataArray(bl.simulate(bl.Grid((8, 8), 1 / 8), MODEL, seed=0), axes)
+    labels = xr.DataArray(np.indices((8, 8))[0] // 3, axes)
+    data, turned = bl.Data.from_grid(image), bl.Blocks(labels.T[:, ::-1])
+    expected = bl.log_likelihood(data, MODEL, bl.Blocks(labels))
+    assert bl.log_likelihood(data, MODEL, dataclasses.replace(turned)) == pytest.approx(expected)
+    bl.fit(data, MODEL.replace(variance=None), turned).save(tmp_path / "fit.blk")
+    loaded = bl.load(tmp_path / "fit.blk")
+    assert bl.log_likelihood(loaded.data, MODEL, loaded.method) == pytest.approx(expected)
 
 
 def test_tiles_never_expand_the_grid():

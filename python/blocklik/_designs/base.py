@@ -104,7 +104,7 @@ class Method(abc.ABC):
 
     def _key(self) -> tuple[Any, ...]:
         return type(self), *(
-            (value.shape, value.tobytes()) if isinstance(value, np.ndarray) else value
+            (value.shape, np.asarray(value).tobytes()) if getattr(value, "ndim", 0) else value
             for value in self._arguments().values()
         )
 
@@ -118,7 +118,7 @@ class Method(abc.ABC):
         shown = []
         for field in dataclasses.fields(self):
             value = getattr(self, field.name)
-            if isinstance(value, np.ndarray):
+            if getattr(value, "ndim", 0):
                 shown.append(f"{field.name}=<array of shape {value.shape}>")
             elif value != field.default:
                 shown.append(f"{field.name}={value!r}")

@@ -27,8 +27,6 @@ class _OfBlocks(Method):
     _least: ClassVar[int] = 1  # blocks
 
     def __post_init__(self) -> None:
-        # An xarray is matched to the data by its coordinates, which plain codes have lost.
-        self._normalize("_labelled", self.blocks if hasattr(self.blocks, "dims") else None)
         self._normalize("blocks", check_blocks(self.blocks))
         self._check_reach()
 
@@ -37,13 +35,13 @@ class _OfBlocks(Method):
         """Those of one replicate."""
 
     def _design(self, table: Table, lags: _core.LagLayout) -> TermDesign:
-        layout, blocks_of = partitioner(table, self._in_rows(table).blocks, lags.vertical)
+        layout, blocks_of = partitioner(table, self.blocks, lags.vertical)
         return TermDesign(layout, joined_terms(layout, lambda part: self._terms(blocks_of(part))))
 
     def _in_rows(self, table: Table) -> Self:
-        if (labels := vars(self)["_labelled"]) is None:
+        if not hasattr(self.blocks, "dims"):
             return self
-        return replace(self, blocks=read_labels(table, labels, "blocks"))
+        return replace(self, blocks=read_labels(table, self.blocks, "blocks"))
 
     @property
     def _traits(self) -> Traits:

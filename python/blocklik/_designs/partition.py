@@ -32,7 +32,8 @@ def check_blocks(blocks: Any) -> BlockSpec:
         )
     codes = label_codes(blocks, "blocks")
     codes.flags.writeable = False
-    return codes
+    # An xarray stays one, since it is matched to the data by its coordinates.
+    return blocks.copy(data=codes) if hasattr(blocks, "dims") else codes
 
 
 class Partition(abc.ABC):
