@@ -16,7 +16,6 @@ from .design import TermDesign
 from .partition import Partition, check_blocks, partitioner
 from .reach import Reach, no_pairs
 from .replicates import joined_terms
-from .vecchia import Vecchia as Vecchia
 
 _SMALLER_BLOCKS = "Use more, smaller blocks, or bl.Vecchia()"
 

@@ -40,7 +40,7 @@ class Layout:
         if not sort:
             return
         points = table.points()
-        if table.replicate is not None and np.ptp(table.replicate) > 0:
+        if table.replicate is not None and np.diff(table.replicate).any():
             self._order = self._lay_out_replicates(table.replicate)
         else:
             if points.has_time:
