@@ -47,8 +47,9 @@ def test_pairwise_precipitation(rain, kind, cutoff, row):
 
 
 def test_default_fit_is_near_the_exact_maximum(rain):
-    fit = bl.fit(rain, bl.Exponential(), mean=0)
-    assert bl.log_likelihood(rain, fit.model, bl.Exact()) > -5374.59255 - 4
+    for method in bl.BiConditional(), bl.BiConditional(levels=1):
+        fit = bl.fit(rain, bl.Exponential(), method, mean=0)
+        assert bl.log_likelihood(rain, fit.model, bl.Exact()) > -5374.59255 - 4
     assert tuple(fit.standard_errors().values()) == pytest.approx((0.0045, 0.074, 21), rel=0.03)
 
 

@@ -66,8 +66,9 @@ def test_reml_finds_the_top_of_its_profile():
 
 
 def test_each_variable_has_its_own_transform_and_mean():
-    data = cases.field(200)
-    other = data.values + cases.field(200, seed=5).values
+    truth = cases.TRUTH.replace(scale=0.2)
+    data = cases.field(200, truth)
+    other = data.values + bl.simulate(data.coords, truth, seed=5)
     plain = bl.Data(data.coords, {"a": data.values, "b": 1e6 + 1e4 * other})
     skewed = bl.Data(data.coords, {"a": np.exp(data.values), "b": 1e6 + 1e4 * other})
     model, options = bl.Coregionalization([bl.Exponential()]), {"trend": "linear"}
