@@ -8,8 +8,9 @@ import scipy
 
 from .. import _core
 from .._covariance.base import Model
-from .._covariance.operations import covariance_of, lag_layout, longest
+from .._covariance.operations import covariance_of, lag_layout, long_axes, longest
 from .._observations.lattice import Lattice
+from .._support.runtime import thread_count
 from .._support.types import Floats
 
 _CHUNK = 2**18
@@ -23,7 +24,7 @@ def covariance_on_axes(model: Model, axes: Sequence[Floats]) -> Floats:
     for top in range(0, len(table), step):
         mesh = np.meshgrid(axes[0][top : top + step], *axes[1:], indexing="ij", sparse=True)
         if lag_layout(model).directional:
-            lags = np.stack(np.broadcast_arrays(*mesh), axis=-1).reshape(-1, 2)
+            lags = np.stack(np.broadcast_arrays(*mesh), axis=-1).reshape(-1, len(axes))
         else:
             lags = np.sqrt(sum(part**2 for part in mesh)).reshape(-1, 1)
         table[top : top + step] = covariance.at_lags(lags)[:, 0].reshape(-1, *table.shape[1:])
@@ -36,8 +37,9 @@ def torus_around(grid: Lattice, model: Model, negligible: float, growth: float =
     That takes twice the grid, or the grid and a lag at which the correlation has become negligible.
     """
     lags = np.geomspace(1, 1e6, 400) * (longest(model, "length") or 1)
-    if lag_layout(model).directional:  # The long axis decides.
-        tail = model.replace(angle=0).correlation(np.outer(lags, [1, 0]))
+    if lag_layout(model).directional:  # The long axes decide.
+        ways = np.vstack([*long_axes(model), np.eye(grid.dimension)[-1]])
+        tail = np.abs(model.correlation(ways[:, None] * lags[:, None])).max(axis=0)
     else:
         tail = model.correlation(lags)
     felt = np.flatnonzero(np.abs(tail) > negligible)
@@ -57,4 +59,4 @@ def spectrum_on_torus(model: Model, shape: Sequence[int], spacing: Sequence[floa
         halves = [np.arange(size // 2 + 1) * s for size, s in zip(shape, spacing, strict=True)]
         row = covariance_on_axes(model, halves)[np.ix_(*map(np.abs, steps))]
     row.flat[0] += covariance_of(model).noise(_core.Points(np.zeros((1, len(shape)))))[0]
-    return np.ascontiguousarray(scipy.fft.rfftn(row, workers=_core.default_threads()).real)
+    return np.ascontiguousarray(scipy.fft.rfftn(row, workers=thread_count()).real)

@@ -3,11 +3,22 @@
 from .. import _core
 from .._covariance.base import Model
 from .._covariance.operations import covariance_of, model_space
+from .._observations.spacing import column_ranges
 from .._support.runtime import require_memory
 
 
-def vecchia_factor(points: _core.Points, model: Model, neighbors: int = 30) -> _core.VecchiaFactor:
-    """A sparse square root of the covariance matrix."""
+def vecchia_factor(
+    points: _core.Points,
+    model: Model,
+    neighbors: int = 30,
+    covariance: _core.CovarianceFunction | None = None,
+) -> _core.VecchiaFactor:
+    """Of the model's covariance, unless another is given. Nearness is always the model's."""
     what, count = f"a sparse factor for {len(points):,} sites", min(neighbors, len(points))
     require_memory(len(points) * (12 * count + 400), what, "Work on a part of the region")
-    return _core.VecchiaFactor(points, model_space(points, model), covariance_of(model), count)
+    search = model_space(points, model)
+    if points.replicate is not None:  # Laid side by side, no replicate borrows from another.
+        rows = search.rows.copy()
+        rows[:, 0] += 3 * (column_ranges(rows).sum() or 1) * points.replicate
+        search = _core.Points(rows).marked(points.variable, None, None)
+    return _core.VecchiaFactor(points, search, covariance or covariance_of(model), count)

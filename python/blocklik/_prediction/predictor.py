@@ -1,30 +1,63 @@
 """Prediction from given data by a given process."""
 
-from dataclasses import asdict
+import threading
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from .._covariance.operations import without_noise
+from .._covariance.operations import noiseless_variables, part_covariance
 from .._covariance.process import Process
+from .._observations.layout import Layout
 from .._observations.table import Table
 from .._readers.targets import Targets, read_targets
+from .._support.errors import check_count
 from .._support.progress import Progress, ProgressOption
 from .._support.runtime import require_memory
-from .._support.types import Floats, Seed
-from .krigers import chunks, kriger
-from .results import CrossValidation, Prediction
-from .samplers import checked_size, sampler
-from .scores import score
+from .._support.types import Floats, Ints, Seed
+from .averages import averages
+from .chunks import by_code
+from .conditional import conditional_draws
+from .distribution import Predictive
+from .fold_reading import read_folds, rows_labelled
+from .folds import each_fold
+from .job import Job
+from .krigers import Kriger
+from .neighbors import DEFAULT_NEIGHBORS, default_neighbors
+from .regions import regions_of
+from .results import CrossValidation, Prediction, prediction_of, validation_of
+from .roughness import Roughness
+from .samplers import checked_size
+from .sources import Request
+from .trend import TrendEstimate
+
+_ALWAYS_EXACT, _NEVER_EXACT, _EXACT_WORK = 2000, 10_000, 3e11
+_ROWS_FOR_A_FOLD_S_TREND = 50_000
 
 
 class Predictor:
-    """Its methods take the arguments of `krige`, `cross_validate` and `simulate_conditional`."""
+    """Its methods take the arguments of `krige`, `cross_validate` and `simulate_conditional`.
 
-    def __init__(self, table: Table, process: Process) -> None:
+    It keeps what it builds, which changes no result, and may be called from several threads. With a
+    `trend`, it computes nothing over all the data but a search tree. Rounding can make the matrix
+    of a smooth model singular; that is mended, unless it is `strict` and the nugget is exactly 0.
+    """
+
+    def __init__(
+        self,
+        table: Table,
+        process: Process,
+        trend: TrendEstimate | None = None,
+        *,
+        strict: bool = False,
+    ) -> None:
         self.table, self.process = table, process.completed()
-        if process.margin:
-            raise ValueError("there is no prediction with a transform")
+        self._trend, self._strict = trend, strict
+        self._kept: dict[bool, tuple[Kriger, Roughness]] = {}
+        self._lock = threading.Lock()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return partial(Predictor, strict=self._strict), (self.table, self.process, self._trend)
 
     def predict(
         self,
@@ -34,39 +67,85 @@ class Predictor:
         covariates: Any = None,
         neighbors: int | None = None,
         latent: bool = False,
+        variable: Any = None,
+        replicate: Any = None,
+        component: int | None = None,
+        block: Any = None,
+        local: bool = False,
         progress: ProgressOption = None,
     ) -> Prediction:
-        targets = self._read(coords, time, covariates)
-        count = len(targets.table)
-        require_memory(16 * count, f"predicting at {count:,} sites", "Predict in parts")
-        engine = kriger(self.table, self.process, neighbors, targets.table)
-        engine.condition_on(engine.residuals)
-        means, stds = np.empty(count), np.empty(count)
-        with Progress(progress, "krige", count) as steps:
-            for part in chunks(count, engine.chunk):
-                own = targets.table.take(part)
-                points = own.points()
-                residual, variance = engine.predict(points, engine.trend.design_matrix(own))
-                means[part] = engine.trend.fitted(own) + residual[:, 0]
-                stds[part] = np.sqrt(variance - latent * engine.covariance.noise(points))
-                steps.step(len(own))
-        coefficients = engine.trend.coefficients(engine.shift[:, 0])
-        shaped = targets.shaped(means, "mean"), targets.shaped(stds, "std")
-        return Prediction(*shaped, coefficients, engine.neighbors, targets)
+        targets = self._read(coords, time, covariates, variable, replicate, component)
+        exact = self.is_exact(len(targets), neighbors)
+        job = self._job(exact, neighbors, latent, component, local)
+        found = _predictive(job, targets.table, targets.areas, block, progress)
+        return prediction_of(found, targets, job.kriger.estimate().coefficients, job.neighbors)
 
-    def cross_validate(
-        self, *, neighbors: int | None = None, level: float = 0.95
-    ) -> CrossValidation:
+    def predict_table(
+        self,
+        targets: Table | Targets,
+        *,
+        neighbors: int | None = None,
+        latent: bool = False,
+        component: int | None = None,
+        block: Any = None,
+        local: bool = False,
+        exact: bool | None = None,
+    ) -> Predictive:
+        """At targets that are already in the data's frame. Any known errors of theirs count."""
+        exact = self.is_exact(len(targets), neighbors) if exact is None else exact
+        job = self._job(exact, neighbors, latent, component, local)
+        if isinstance(targets, Table):
+            return _predictive(job, targets, None, block, False)
+        return _predictive(job, targets.table, targets.areas, block, False)
+
+    def leave_one_out(self, *, neighbors: int | None = None, local: bool = False) -> Predictive:
+        """Each row, from the others."""
         if len(self.table) < 2:
             raise ValueError("leaving one out needs at least 2 observations")
-        engine = kriger(self.table, self.process, neighbors, None)
-        engine.condition_on(engine.residuals)
-        errors, variances = map(engine.layout.unsorted, engine.leave_one_out())
-        means, stds = self.table.observed - errors, np.sqrt(variances)
-        scores = asdict(score(self.table.observed, means, stds, level))
-        return CrossValidation(
-            **scores, mean=means, std=stds, residuals=errors / stds, neighbors=engine.neighbors
-        )
+        job = self._job(self.is_exact(0, neighbors), neighbors, local=local)
+        return job.leave_one_out()
+
+    def neighbors_used(self, exact: bool, neighbors: int | None = None) -> int | None:
+        """As `Prediction.neighbors` reports them."""
+        return None if exact else neighbors or default_neighbors(len(self.table.frame.variables))
+
+    def trend_estimate(self, exact: bool | None = None) -> TrendEstimate:
+        return self._job(self.is_exact(0) if exact is None else exact).kriger.estimate()
+
+    def cross_validate(
+        self,
+        *,
+        neighbors: int | None = None,
+        level: float = 0.95,
+        folds: Any = None,
+        seed: int = 0,
+        variable: Any = None,
+        replicate: Any = None,
+        local: bool = False,
+        progress: ProgressOption = None,
+    ) -> CrossValidation:
+        table, margin = self.table, self.process.margin
+        wanted = rows_labelled(table, variable, replicate)
+        if folds is None:
+            found, rows = (
+                self.leave_one_out(neighbors=neighbors, local=local),
+                np.flatnonzero(wanted),
+            )
+            used = self.neighbors_used(self.is_exact(0, neighbors), neighbors)
+            return validation_of(table, rows, found.take(rows), level, used)
+        both, fold, used = np.empty((2, len(table))), np.full(len(table), -1), None
+        count, made = each_fold(table, read_folds(table, folds, variable, replicate), seed, wanted)
+        with Progress(progress, "validate", count) as steps:
+            for number, (training, held) in enumerate(made):
+                rest = self._without(training)
+                job = rest._job(rest.is_exact(len(held), neighbors, count), neighbors, local=local)
+                found = job.at_points(table.take(held))
+                both[:, held], fold[held] = (found.location, found.spread), number
+                used = job.neighbors or used
+                steps.step()
+        rows = np.flatnonzero(fold >= 0)
+        found = Predictive(both[0], both[1], margin, table.variable).take(rows)
+        return validation_of(table, rows, found, level, used, fold)
 
     def simulate(
         self,
@@ -78,28 +157,95 @@ class Predictor:
         latent: bool = False,
         size: int | None = None,
         seed: Seed = None,
+        variable: Any = None,
+        replicate: Any = None,
+        component: int | None = None,
+        block: Any = None,
+        local: bool = False,
     ) -> Floats:
-        targets, table = self._read(coords, time, covariates), self.table
-        count = checked_size(size, 4 * len(table) + len(targets.table))
-        engine = kriger(table, self.process, neighbors, targets.table)
-        random = np.random.default_rng(seed)
-        draw = sampler(Table.concat([table, targets.table]), without_noise(self.process.model))
-        at_data, fields = np.hsplit(draw(count, random), [len(table)])
-        at_data += np.sqrt(engine.covariance.noise(table.points())) * random.standard_normal(
-            at_data.shape
-        )
-        engine.condition_on(engine.residuals - engine.layout.sorted(at_data.T))
-        for part in chunks(len(targets.table), engine.chunk):
-            own = targets.table.take(part)
-            correction, _ = engine.predict(own.points(), engine.trend.design_matrix(own))
-            fields[:, part] += engine.trend.fitted(own) + correction.T
-        if not latent:
-            noise = np.sqrt(engine.covariance.noise(targets.table.points()))
-            fields += noise * random.standard_normal(fields.shape)
+        targets = self._read(coords, time, covariates, variable, replicate, component)
+        count = checked_size(size, 4 * len(self.table) + len(targets))
+        job = self._job(self.is_exact(len(targets), neighbors), neighbors, latent, component, local)
+        regions = regions_of(targets.table, targets.areas, block)
+        fields = conditional_draws(job, targets.table, regions, count, np.random.default_rng(seed))
         return np.asarray(targets.shaped(fields[0] if size is None else fields, "draw"))
 
-    def _read(self, coords: Any, time: Any, covariates: Any) -> Targets:
-        used = self.process.mean.known is None
-        return read_targets(
-            self.table, coords, time=time, covariates=covariates, with_covariates=used
+    def is_exact(self, targets: int, neighbors: int | None = None, repeats: int = 1) -> bool:
+        """Whether all the observations are used: if that is quick, unless `neighbors` says."""
+        sizes = self._replicate_sizes
+        if neighbors is not None:
+            return bool(check_count("neighbors", neighbors) >= sizes.max())
+        entries, work = np.sum(sizes**2), np.sum(sizes**3) / 3 + sizes.max() ** 2 * targets
+        small = entries <= _ALWAYS_EXACT**2 or sizes.max() <= DEFAULT_NEIGHBORS
+        return bool(small or (entries <= _NEVER_EXACT**2 and repeats * work <= _EXACT_WORK))
+
+    @cached_property
+    def _replicate_sizes(self) -> Floats:
+        codes = self.table.replicate
+        return np.array([len(self.table)] if codes is None else np.bincount(codes), dtype=float)
+
+    def _job(
+        self,
+        exact: bool,
+        neighbors: int | None = None,
+        latent: bool = False,
+        component: int | None = None,
+        local: bool = False,
+    ) -> Job:
+        if not isinstance(local, bool | np.bool_):
+            raise TypeError(f"local must be True or False, not {local!r}")
+        part = None if component is None else part_covariance(self.process.model, component)
+        if part is not None and self.process.margin:
+            raise ValueError(
+                "the parts of a sum add up on the Gaussian scale, so a component has no value on "
+                "the data's scale; transform the values yourself, and leave transform out"
+            )
+        kriger, roughness = self._kriger(exact)
+        return Job(
+            kriger, Request(neighbors, part), latent, roughness if local else None, component
         )
+
+    def _kriger(self, exact: bool) -> tuple[Kriger, Roughness]:
+        if exact:
+            what = f"exact kriging from {len(self.table):,} sites"
+            require_memory(8 * float(np.sum(self._replicate_sizes**2)), what, "Use neighbors=60")
+        with self._lock:
+            if exact not in self._kept:
+                layout = Layout(self.process.margin.gaussian(self.table))
+                if noiseless := noiseless_variables(self.process.model):
+                    layout.refuse_repeats(noiseless)
+                strict = self._strict and bool(noiseless)
+                kriger = Kriger(layout, self.process, self._trend, exact=exact, strict=strict)
+                self._kept[exact] = kriger, Roughness(kriger)
+            return self._kept[exact]
+
+    def _without(self, training: Ints) -> "Predictor":
+        """For a fold. Where its rows are very many, a sample of each variable gives its trend."""
+        table, trend = self.table.take(training), self._trend
+        if trend is None and len(table) > 2 * _ROWS_FOR_A_FOLD_S_TREND:
+            random, groups = np.random.default_rng(0), by_code(table.variable, len(table))
+            sample = [random.permutation(rows)[:_ROWS_FOR_A_FOLD_S_TREND] for _, rows in groups]
+            trend = Predictor(table.take(np.concatenate(sample)), self.process).trend_estimate()
+        return Predictor(table, self.process, trend, strict=self._strict)
+
+    def _read(
+        self, coords: Any, time: Any, covariates: Any, variable: Any, replicate: Any, component: Any
+    ) -> Targets:
+        return read_targets(
+            self.table,
+            coords,
+            time=time,
+            covariates=covariates,
+            variable=variable,
+            replicate=replicate,
+            with_covariates=self.process.mean.known is None and component is None,
+        )
+
+
+def _predictive(
+    job: Job, targets: Table, areas: Any, block: Any, progress: ProgressOption
+) -> Predictive:
+    regions = regions_of(targets, areas, block)
+    require_memory(16 * len(targets), f"predicting at {len(targets):,} sites", "Predict in parts")
+    with Progress(progress, "krige", len(targets)) as steps:
+        return job.at_points(targets, steps) if regions is None else averages(job, regions, steps)

@@ -1,24 +1,32 @@
 """What prediction and validation return."""
 
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
+import numpy as np
+
 from .._covariance.intervals import normal_quantile
+from .._observations.table import Table
+from .._readers.columns import refuse_gaps, to_floats
 from .._readers.targets import Targets
-from .._support.types import Floats
-from .scores import Scores, score
+from .._support.errors import check_number
+from .._support.types import Floats, Ints
+from .chunks import by_code
+from .distribution import Predictive, Scores
+from .scores import score
 
 
 @dataclass(frozen=True)
 class Prediction:
     """Kriging's result. For a grid its arrays have the grid's shape, and for xarray its labels.
 
-    Cells that the grid masks, such as the gaps of a `Data.from_grid`, are NaN.
+    All are on the data's scale, whatever the transform. Cells that the grid masks, such as the gaps
+    of a `Data.from_grid`, are NaN.
 
     Attributes:
         mean, std: of the predictive distribution at each target.
         coefficients: the trend by generalised least squares; empty for a known mean.
-        neighbors: how many observations each target used, or None if it used all.
+        neighbors: how many observations each target used outside gaps, or None if it used all.
     """
 
     mean: Any
@@ -26,32 +34,116 @@ class Prediction:
     coefficients: dict[str, float]
     neighbors: int | None
     _targets: Targets | None = field(default=None, repr=False, compare=False)
+    _transformed: Predictive | None = field(default=None, repr=False, compare=False)
+
+    @property
+    def median(self) -> Any:
+        """Without a transform it is the mean."""
+        return self._at(0.0, "median")
+
+    def quantile(self, probability: float) -> Any:
+        """The value that each target falls below with this probability."""
+        if not 0 < check_number("probability", probability) < 1:
+            raise ValueError(f"probability must be between 0 and 1, such as 0.9, not {probability}")
+        return self._shaped(self._predictive().quantile(probability), "quantile")
+
+    def exceedance(self, threshold: Any) -> Any:
+        """The probability that each target is above `threshold`: a number, or one for each."""
+        if np.ndim(threshold):
+            threshold = self._flat(threshold, "threshold")
+            refuse_gaps("threshold", np.isnan(threshold), "give every target one")
+        else:
+            threshold = check_number("threshold", np.asarray(threshold)[()], infinite=True)
+        return self._shaped(self._predictive().exceedance(threshold), "exceedance")
 
     def interval(self, level: float = 0.95) -> tuple[Any, Any]:
         """The lower and upper ends of the central prediction intervals."""
-        half_width = normal_quantile(level) * self.std
-        return self.mean - half_width, self.mean + half_width
+        reach = normal_quantile(level)
+        return self._at(-reach, "lower"), self._at(reach, "upper")
 
     def score(self, observed: Any, level: float = 0.95) -> Scores:
         """The scores against held-out values: on a grid, an image or its `Data`'s `values`."""
         if self._targets is None:
             return score(observed, self.mean, self.std, level)
-        arrays = {"observed": observed, "mean": self.mean, "std": self.std}
-        observed, mean, std = (self._targets.flatten(a, name) for name, a in arrays.items())
-        return score(observed, mean, std, level)
+        observed, predictive = self._flat(observed, "observed"), self._predictive()
+        if self._transformed is None:
+            return score(observed, predictive.location, predictive.spread, level)
+        refuse_gaps("observed", ~np.isfinite(observed), "score only the targets that have values")
+        return predictive.losses(observed, level).scores()
+
+    def _at(self, z: float, name: str) -> Any:
+        if self._targets is None:
+            return self.mean + z * self.std
+        return self._shaped(self._predictive().at(z), name)
+
+    def _predictive(self) -> Predictive:
+        if self._transformed is not None:
+            return self._transformed
+        if self._targets is None:
+            return Predictive(to_floats(self.mean, "mean"), to_floats(self.std, "std"))
+        return Predictive(self._targets.unshaped(self.mean), self._targets.unshaped(self.std))
+
+    def _flat(self, values: Any, name: str) -> Floats:
+        if self._targets is None:
+            return to_floats(values, name)
+        return self._targets.flatten(values, name)
+
+    def _shaped(self, values: Floats, name: str) -> Any:
+        return values if self._targets is None else self._targets.shaped(values, name)
+
+
+def prediction_of(
+    predictive: Predictive, targets: Targets, coefficients: dict[str, float], neighbors: int | None
+) -> Prediction:
+    predictive.warn_of_tails()
+    mean, std = predictive.moments()
+    shaped = targets.shaped(mean, "mean"), targets.shaped(std, "std")
+    return Prediction(
+        *shaped, coefficients, neighbors, targets, predictive if predictive.margin else None
+    )
 
 
 @dataclass(frozen=True)
 class CrossValidation(Scores):
-    """The `Scores` of predicting each observation from the others.
+    """The `Scores` of predicting observations from others. The arrays are NaN where none was made.
 
     Attributes:
         mean, std: each observation's prediction.
-        residuals: the errors in units of `std`; standard normal if the model is right.
+        residuals: the errors in units of `std`, on the Gaussian scale if there is a transform;
+            standard normal if the model is right.
         neighbors: how many observations each prediction used, or None if it used all.
+        by_variable: the `Scores` of each variable, if there are several.
+        fold: the fold that held out each observation, or -1; None for leaving one out.
     """
 
     mean: Floats = field(repr=False)
     std: Floats = field(repr=False)
     residuals: Floats = field(repr=False)
     neighbors: int | None
+    by_variable: dict[str, Scores] = field(default_factory=dict, repr=False)
+    fold: Ints | None = field(default=None, repr=False)
+
+
+def validation_of(
+    table: Table,
+    rows: Ints,
+    predictive: Predictive,
+    level: float,
+    neighbors: int | None,
+    fold: Ints | None = None,
+) -> CrossValidation:
+    """`predictive` has a target for each of `rows`."""
+    predictive.warn_of_tails()
+    observed, names = table.observed[rows], table.frame.variables
+    losses, arrays = predictive.losses(observed, level), np.full((3, len(table)), np.nan)
+    arrays[:, rows] = *predictive.moments(), predictive.standardized(observed)
+    groups = by_code(predictive.variable, len(observed)) if len(names) > 1 else []
+    return CrossValidation(
+        **asdict(losses.scores()),
+        mean=arrays[0],
+        std=arrays[1],
+        residuals=arrays[2],
+        neighbors=neighbors,
+        by_variable={names[code]: losses.scores(own) for code, own in groups},
+        fold=fold,
+    )

@@ -15,8 +15,9 @@ from .._observations.layout import Layout
 from .._observations.table import Table
 from .._support.cholesky import Cholesky
 from .._support.errors import NotPositiveDefiniteError, check_choice, check_count
-from .._support.runtime import interruptibly, memory_limit, require_memory
+from .._support.runtime import interruptibly, memory_limit, require_memory, thread_count
 from .._support.types import Floats
+from .chunks import by_code
 from .grid_lags import spectrum_on_torus, torus_around
 from .neighborhood import vecchia_factor
 
@@ -27,46 +28,71 @@ _MOST_EXACT = 4000
 _NEGATIVE_MASS = 1e-6  # the share of the variance that a circulant embedding may be off by
 
 
-def sampler(sites: Table, model: Model, method: str = "auto", neighbors: int = 30) -> Sampler:
+def sampler(
+    sites: Table,
+    model: Model,
+    method: str = "auto",
+    neighbors: int = 30,
+    part: _core.CovarianceFunction | None = None,
+) -> Sampler:
+    """Of observations, with their known errors; or off a lattice, of one `part` of the model."""
     check_choice("method", method, ("auto", "exact", "circulant", "vecchia"))
     model = completed(model)
-    if method == "auto" and len(sites) <= _MOST_EXACT:
+    replicates = [rows for _, rows in by_code(sites.replicate, len(sites))]
+    sizes = np.array([len(rows) for rows in replicates], dtype=float)
+    if method == "auto" and np.sum(sizes**2) <= _MOST_EXACT**2:
         method = "exact"
     if method == "circulant" or (method == "auto" and sites.lattice):
         if sites.lattice is None:
             raise ValueError("method='circulant' needs a bl.Grid; use 'exact' or 'vecchia'")
-        return _circulant(sites.lattice, model)
-    return _exact(sites, model) if method == "exact" else _vecchia(sites, model, neighbors)
+        return _circulant(sites.lattice, model, sites.error_variance)
+    sites, covariance = sites.replace(values=None), part or covariance_of(model)
+    if method != "exact":
+        return _vecchia(sites, model, covariance, neighbors)
+    needed = 8 * np.sum(sizes**2) + 24 * sizes.max(initial=0) ** 2
+    require_memory(needed, f"exact simulation at {len(sites):,} sites", "Use method='vecchia'")
+    each = [_exact(sites.take(rows), covariance) for rows in replicates]
+
+    def draw(size: int, random: np.random.Generator) -> Floats:
+        fields = np.empty((size, len(sites)))
+        for rows, own in zip(replicates, each, strict=True):
+            fields[:, rows] = own(size, random)
+        return fields
+
+    return draw
 
 
-def _exact(sites: Table, model: Model) -> Sampler:
-    what = f"exact simulation at {len(sites):,} sites"
-    require_memory(32 * len(sites) ** 2, what, "Use method='vecchia'")
-    layout = Layout(sites.replace(values=None))
-    matrix = partial(covariance_of(model).matrix, layout.points)
+def _exact(sites: Table, covariance: _core.CovarianceFunction) -> Sampler:
+    layout = Layout(sites)
+    matrix = partial(covariance.matrix, layout.points)
     try:
         root = Cholesky(matrix(), layout.singular).lower()
     except NotPositiveDefiniteError:
         # Repeated sites and smooth models make a singular matrix, which is still a covariance.
-        values, vectors = interruptibly(np.linalg.eigh, matrix())
+        stds = np.sqrt(covariance.diagonal(layout.points))[:, None]
+        values, vectors = interruptibly(
+            np.linalg.eigh, matrix() / np.maximum(stds * stds.T, 1e-300)
+        )
         if values[0] < -1e-8 * values[-1]:
             raise
-        root = vectors * np.sqrt(np.where(values > 1e-14 * values[-1], values, 0))
+        root = stds * vectors * np.sqrt(np.where(values > 1e-14 * values[-1], values, 0))
     root = layout.unsorted(root)
     return lambda size, random: random.standard_normal((size, len(root))) @ root.T
 
 
-def _vecchia(sites: Table, model: Model, neighbors: int) -> Sampler:
-    layout = Layout(sites.replace(values=None))
-    factor = vecchia_factor(layout.points, model, neighbors)
+def _vecchia(
+    sites: Table, model: Model, covariance: _core.CovarianceFunction, neighbors: int
+) -> Sampler:
+    layout = Layout(sites)
+    factor = vecchia_factor(layout.points, model, neighbors, covariance)
     return lambda size, random: (
         layout.unsorted(factor.color(random.standard_normal((size, len(layout))).T)).T
     )
 
 
-def _circulant(grid: Lattice, model: Model) -> Sampler:
+def _circulant(grid: Lattice, model: Model, errors: Floats | None) -> Sampler:
     torus, root = _embedding(grid, model)
-    inside, workers = tuple(map(slice, grid.shape)), _core.default_threads()
+    inside, workers = tuple(map(slice, grid.shape)), thread_count()
 
     def draw(size: int, random: np.random.Generator) -> Floats:
         fields = np.empty((size, len(grid)))
@@ -75,6 +101,8 @@ def _circulant(grid: Lattice, model: Model) -> Sampler:
             spectrum *= root
             cells = scipy.fft.irfftn(spectrum, torus, overwrite_x=True, workers=workers)[inside]
             field[:] = grid.at_cells(cells)
+            if errors is not None:
+                field += np.sqrt(errors) * random.standard_normal(len(grid))
         return fields
 
     return draw

@@ -6,12 +6,11 @@ import numpy as np
 
 from .._covariance.base import Model
 from .._covariance.operations import model_on
-from .._covariance.process import Process
-from .._readers.data import Data, table_of
+from .._readers.data import Data
 from .._readers.targets import place_targets
 from .._support.errors import check_count
 from .._support.types import Floats, Seed
-from .predictor import Predictor
+from .kriging import predictor_of
 from .samplers import checked_size, sampler
 
 
@@ -27,6 +26,8 @@ def simulate(
     """Draw observations with mean 0, nugget included, from a fully specified model.
 
     The result has the shape (n,), or a `Grid`'s, after a first axis of `size` if that is given.
+    Where the sites have them, variables are drawn jointly, replicates independently, and known
+    errors are added.
 
     Args:
         method: `"exact"` factorises the covariance matrix; `"circulant"` is exact on a grid, by
@@ -54,14 +55,21 @@ def simulate_conditional(
     latent: bool = False,
     size: int | None = None,
     seed: Seed = None,
+    trend: str | None = None,
+    transform: Any = None,
+    variable: Any = None,
+    replicate: Any = None,
+    component: int | None = None,
+    block: Any = None,
+    local: bool = False,
 ) -> Floats:
     """Draw at new places, given the data. The draws scatter about `krige`'s mean with its `std`.
 
     The arguments are those of `krige` and `simulate`. A field is drawn at the observed and new
-    sites together, and corrected by kriging its misfit to the data.
+    sites together, and corrected by kriging its misfit to the data. To draw several variables
+    jointly, give `variable` a label for each target.
     """
-    table = table_of(data)
-    return Predictor(table, Process.of(table, model, mean)).simulate(
+    return predictor_of(data, model, mean, trend, transform).simulate(
         coords,
         time=time,
         covariates=covariates,
@@ -69,4 +77,9 @@ def simulate_conditional(
         latent=latent,
         size=size,
         seed=seed,
+        variable=variable,
+        replicate=replicate,
+        component=component,
+        block=block,
+        local=local,
     )

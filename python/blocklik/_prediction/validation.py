@@ -1,9 +1,11 @@
-"""Leave-one-out validation."""
+"""Cross-validation."""
+
+from typing import Any
 
 from .._covariance.base import Model
-from .._covariance.process import Process
-from .._readers.data import Data, table_of
-from .predictor import Predictor
+from .._readers.data import Data
+from .._support.progress import ProgressOption
+from .kriging import predictor_of
 from .results import CrossValidation
 
 
@@ -14,12 +16,32 @@ def cross_validate(
     mean: float | None = None,
     neighbors: int | None = None,
     level: float = 0.95,
+    folds: Any = None,
+    seed: int = 0,
+    trend: str | None = None,
+    transform: Any = None,
+    variable: Any = None,
+    replicate: Any = None,
+    local: bool = False,
+    progress: ProgressOption = None,
 ) -> CrossValidation:
-    """Leave one out, at a given model: exactly up to about 9,600 sites, else by neighbours.
+    """Predict observations from others, at a given model. The other arguments are as for `krige`.
 
-    `mean` and `neighbors` are as for `krige`.
+    Args:
+        folds: None leaves one out: exactly up to about 9,600 sites, else by neighbours. A number
+            holds out so many spatial blocks in turn, and a label for each observation holds out
+            each label's. Targets, in any form that `krige` takes, hold out observations that lie
+            as far from the remaining data as the targets lie from the data.
+        seed: for the blocks, and the gaps shaped like the targets'.
+        variable, replicate: hold out and score only observations with this label.
     """
-    table = table_of(data)
-    return Predictor(table, Process.of(table, model, mean)).cross_validate(
-        neighbors=neighbors, level=level
+    return predictor_of(data, model, mean, trend, transform).cross_validate(
+        neighbors=neighbors,
+        level=level,
+        folds=folds,
+        seed=seed,
+        variable=variable,
+        replicate=replicate,
+        local=local,
+        progress=progress,
     )

@@ -8,6 +8,27 @@
 #include "blocklik/geometry/neighbors.hpp"
 
 namespace blocklik {
+namespace detail {
+
+/// Each target's nearest sites. Ties are settled alike for all, whatever their order.
+inline NeighborTable nearest_sites(const Tree& tree, const Points& targets, int count,
+                                   const Execution& exec) {
+  NeighborTable table(targets.size(), count);
+  const std::vector<Index> served = grouped(targets, consecutive(0, targets.size()), exec);
+  const auto any = [](Index) { return Lane(0) < 1; };
+  parallel_ranges(exec, {served.size(), 1024}, [&](std::size_t begin, std::size_t end) {
+    Searcher searcher;
+    for (std::size_t first = begin; first < end; first += kLanes) {
+      const LaneIndex rows = load_indices(served.data(), first, end);
+      Index* out[kLanes];
+      for (int l = 0; l < kLanes; ++l) out[l] = table.row(rows[l]).data();
+      tree.nearest_in_lanes(targets, rows, {}, count, any, searcher, out);
+    }
+  });
+  return table;
+}
+
+}  // namespace detail
 
 /// In a gap, the nearest sites all lie along one edge and say much the same. So half of a target's
 /// neighbours are its nearest sites, and the rest are its nearest in ever sparser samples: every

@@ -6,7 +6,7 @@
 #include <utility>
 #include <vector>
 
-#include "blocklik/geometry/max_min.hpp"
+#include "blocklik/design/vecchia.hpp"
 #include "blocklik/prediction/conditionals.hpp"
 
 namespace blocklik {
@@ -44,10 +44,9 @@ class VecchiaFactor {
  public:
   VecchiaFactor(const Points& points, const Points& search, const CovarianceFunction& covariance,
                 int neighbors = 30, const Execution& exec = {}) {
-    std::vector<Index> rank(search.size());
-    Index position = 0;
-    for (const Index site : max_min_order(search, exec)) rank[site] = position++;
-    neighbors_ = ordered_neighbors(search, rank, search, rank, neighbors, exec);
+    if (search.size() != points.size())
+      throw std::invalid_argument("VecchiaFactor: the two sets of sites differ in number");
+    neighbors_ = detail::VecchiaOrder(search, 1, {}, exec).neighbors(neighbors, {}, exec);
     order_ = detail::dependency_order(neighbors_);
     steps_ = conditionals(points, points, neighbors_, covariance, exec);
     for (Index site = 0; site < points.size(); ++site)

@@ -1,0 +1,84 @@
+"""One request, put to a kriger: the predictive distributions at points."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import _core
+from .._covariance.margin import Margin
+from .._observations.table import Table
+from .._support.progress import Progress
+from .._support.types import Floats, Ints
+from .chunks import chunks
+from .distribution import Predictive
+from .krigers import Kriger, points_of
+from .roughness import Roughness
+from .sources import Request
+
+_CHUNK = 2**16
+
+
+@dataclass(frozen=True)
+class Job:
+    kriger: Kriger
+    request: Request
+    latent: bool = False
+    roughness: Roughness | None = None
+    component: int | None = None
+
+    @property
+    def margin(self) -> Margin:
+        return self.kriger.process.margin
+
+    @property
+    def neighbors(self) -> int | None:
+        return self.kriger.neighbors(self.request)
+
+    @property
+    def covariance(self) -> _core.CovarianceFunction:
+        """That of the targets."""
+        return self.kriger.sources[0].wanted(self.request)
+
+    def noise(self, targets: Table) -> Floats:
+        """The variance that each target has of its own."""
+        return self.covariance.noise(points_of(targets))
+
+    def factors(self, targets: Table) -> Floats:
+        """On each target's standard deviation."""
+        return np.ones(len(targets)) if self.roughness is None else self.roughness.factors(targets)
+
+    def at_points(self, targets: Table, steps: Progress | None = None) -> Predictive:
+        location, spread = np.empty(len(targets)), np.empty(len(targets))
+        for rows in compact_chunks(targets):
+            own = targets.take(rows)
+            mean, variance = self.kriger.predict(own, self.request)
+            if self.latent:
+                variance -= self.noise(own)
+            location[rows], spread[rows] = mean[:, 0], np.sqrt(variance) * self.factors(own)
+            if steps:
+                steps.step(len(own))
+        return Predictive(location, spread, self.margin, targets.variable)
+
+    def leave_one_out(self) -> Predictive:
+        kriger, layout = self.kriger, self.kriger.layout
+        found = np.empty((2, len(layout)))
+        for source in kriger.sources:
+            for part in chunks(len(source.layout), _CHUNK):
+                positions = np.arange(part.start, part.stop)
+                own = found[:, source.layout.span]
+                own[:, part] = kriger.leave_one_out(source, positions, self.request)
+        errors, spread = found[0], np.sqrt(found[1])
+        if self.roughness is not None:
+            spread *= self.roughness.factors_without_own()
+        table = layout.table
+        location = table.observed - layout.unsorted(errors)
+        return Predictive(location, layout.unsorted(spread), self.margin, table.variable)
+
+
+def compact_chunks(targets: Table, size: int = _CHUNK) -> Iterator[Ints | slice]:
+    """Parts whose targets lie together, so that few cells are met twice."""
+    if targets.lattice is not None or len(targets) <= size:
+        return chunks(len(targets), size)
+    order = _core.spatial_order(_core.Points(targets.points().rows), None)
+    return (order[part] for part in chunks(len(targets), size))

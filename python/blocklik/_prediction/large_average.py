@@ -1,0 +1,109 @@
+"""The mean over a region that covers many observations.
+
+The prediction is a weighted sum of observations, so its error is a contrast between the region's
+points and those observations. The variance of a contrast needs no inverse, and takes linear time.
+"""
+
+import numpy as np
+
+from .. import _core
+from .._covariance.operations import count_parts, covariance_of, part_covariance, without_noise
+from .._observations.table import Table
+from .._support.types import Floats, Ints
+from .expansion import expansion
+from .job import Job
+from .krigers import points_of
+from .neighborhood import vecchia_factor
+from .quadrature import hermite_polynomials
+from .sources import Source
+from .trend import square_root
+
+_MOST_DIRECT = 6000  # points whose covariances are all summed
+_DRAWN_NUMBERS, _LEAST_DRAWS, _MOST_DRAWS = 2**22, 16, 1024
+
+
+def large_average(job: Job, number: int, table: Table, weights: Floats) -> tuple[float, float]:
+    """Its mean and standard deviation."""
+    kriger, data, source = job.kriger, job.kriger.data, job.kriger.sources[number]
+    points, factors = points_of(table), job.factors(table)
+    fitted, x = kriger.trend_at(table, job.request)
+    columns = kriger.columns[source.layout.span]
+    if job.margin:
+        each = job.at_points(table)
+        terms = weights * expansion(job.margin, table.variable, each.location, each.spread)
+        std = np.maximum(each.spread / factors, 1e-300)
+        slopes, mean = terms[1] / std, float(terms[0].sum())
+    else:
+        slopes = weights
+
+    pooled = source.pooled_weights(points, slopes, job.request)
+    kriged = np.einsum("n,nk->k", pooled, columns)
+    residual, left = data.with_trend(kriged, np.einsum("t,tk->k", slopes, x))
+    contrast = _Contrast(job, source, table, np.flatnonzero(pooled))
+    variance = contrast.variance(slopes, pooled) + left @ data.covariance @ left
+    if job.margin:
+        return mean, float(np.sqrt(variance + contrast.beyond_linear(terms, std, x)))
+    mean = float(np.sum(weights * fitted) + residual[0])
+    return mean, float(np.sqrt(variance) * np.sum(weights * factors))
+
+
+class _Contrast:
+    """The region's points, and the observations that are `used` to predict them."""
+
+    def __init__(self, job: Job, source: Source, table: Table, used: Ints) -> None:
+        self._job, self._source, self._table, self._used = job, source, table, used
+        layout = source.layout
+        joint = points_of(Table.concat([table, layout.table.take(layout.rows(used))]))
+        self._order = _core.spatial_order(_core.Points(joint.rows), None)
+        self._joint = joint.marked(joint.variable, None, None).take(self._order)
+        self._noise = source.covariance.noise(source.points.take(used))
+        self._signal = covariance_of(without_noise(source.model))
+        self._factors: dict[int, _core.VecchiaFactor] = {}
+
+    def variance(self, slopes: Floats, pooled: Floats) -> float:
+        model, component, weights = self._source.model, self._job.component, pooled[self._used]
+        total = float(np.sum(self._noise * weights**2))
+        if component is None:
+            return total + self._quadratic(0, self._signal, np.concatenate([slopes, -weights]))
+        for k in range(1, count_parts(model) + 1):
+            contrast = np.concatenate([slopes * (k == component), -weights])
+            total += self._quadratic(k, part_covariance(model, k), contrast)
+        return total
+
+    def beyond_linear(self, terms: Floats, std: Floats, x: Floats) -> float:
+        """The variance that a transform's curvature adds, from seeded draws of the errors."""
+        job, source, count = self._job, self._source, len(self._table)
+        draws = min(max(_DRAWN_NUMBERS // (count + len(source.points)), _LEAST_DRAWS), _MOST_DRAWS)
+        random, data = np.random.default_rng(0), job.kriger.data
+        fields = np.empty((len(self._order), draws))
+        fields[self._order] = self._factor(0, self._signal).color(
+            random.standard_normal((len(fields), draws))
+        )
+        noise = np.sqrt(self._noise)[:, None] * random.standard_normal((len(self._used), draws))
+        observed = np.zeros((len(source.points), draws))
+        observed[self._used] = fields[count:] + noise
+        columns = np.hstack([job.kriger.columns[source.layout.span, :-1], observed])
+        kriged, _ = source.krige(points_of(self._table), source.prepared(columns), job.request)
+        shifts = square_root(data.covariance) @ random.standard_normal((x.shape[1], draws))
+        of_trend = np.einsum("tk,kd->td", x - kriged[:, : x.shape[1]], shifts)
+        errors = fields[:count] - kriged[:, x.shape[1] :] + of_trend
+
+        # Averaging over the nugget leaves the same series in the rest of the error, term k shrunk
+        # by the k-th power of that rest's share.
+        noisy = (not job.latent) * job.noise(self._table)
+        own = np.sqrt(np.maximum(std**2 - noisy, 1e-300))
+        series = enumerate(hermite_polynomials(errors / own[:, None], len(terms) - 1), 1)
+        rest = sum(np.einsum("t,td->d", terms[k] * (own / std) ** k, h) for k, h in series if k > 1)
+        return float(np.var(rest, ddof=1))
+
+    def _quadratic(self, key: int, covariance: _core.CovarianceFunction, contrast: Floats) -> float:
+        contrast = contrast[self._order, None]
+        if len(contrast) <= _MOST_DIRECT:
+            return max(float(np.sum(contrast * covariance.times(self._joint, contrast))), 0)
+        return float(np.sum(self._factor(key, covariance).color_transposed(contrast) ** 2))
+
+    def _factor(self, key: int, covariance: _core.CovarianceFunction) -> _core.VecchiaFactor:
+        if key not in self._factors:
+            model = self._source.model
+            self._factors[key] = vecchia_factor(self._joint, model, covariance=covariance)
+        return self._factors[key]

@@ -1,0 +1,191 @@
+"""Targets that are averages: each is a weighted set of points."""
+
+import abc
+import math
+from typing import Any
+
+import numpy as np
+
+from .._covariance.operations import model_space
+from .._observations.table import Table
+from .._readers.areas import Areas
+from .._readers.columns import to_floats
+from .._support.types import Floats, Ints
+from .chunks import chunks
+from .job import Job
+from .krigers import points_of
+
+_LEAST_STEPS = 4  # along each side of a box
+_MOST_POINTS = 2**19
+_MOST_ELONGATION = 16
+_LEAST_CORRELATION = 0.75  # between adjacent points
+
+
+class Regions(abc.ABC):
+    """`centres` has a row for each, with its time, covariates, variable and replicate."""
+
+    congruent = False  # whether all have one shape, so that their points have one covariance matrix
+
+    def __init__(self, centres: Table) -> None:
+        self.centres = centres
+
+    @abc.abstractmethod
+    def points(self, rows: Ints, count: int) -> tuple[Table, Floats]:
+        """About `count` points in each of some regions, in equal runs, and (rows, run) weights."""
+
+    @abc.abstractmethod
+    def _counts(self, job: Job, wanted: Floats) -> Floats:
+        """The points to use in each, given the least that the observations in it call for."""
+
+    @abc.abstractmethod
+    def _outline(self, rows: Ints) -> Table:
+        """A few points of each, in equal runs, that show its size."""
+
+    def plan(self, job: Job) -> tuple[Ints, Ints]:
+        """How many points each needs, and how many observations are in the ball that holds it.
+
+        Between observations the error varies freely, so there must be several points to each.
+        """
+        covered, model = np.zeros(len(self.centres), dtype=int), job.kriger.process.model
+        for number, own in job.kriger.by_source(self.centres):
+            for rows in (own[part] for part in chunks(len(own) * (number is not None), 4096)):
+                outline = model_space(points_of(self._outline(rows)), model).rows
+                middles = model_space(points_of(self.centres.take(rows)), model)
+                steps = outline.reshape(len(rows), -1, outline.shape[1]) - middles.rows[:, None]
+                radii = np.linalg.norm(steps, axis=2).max(axis=1)
+                covered[rows] = job.kriger.sources[number or 0].cells.count_within(middles, radii)
+        wanted = np.minimum(8.0 * covered, np.maximum(2 * covered, 4096))
+        return self._counts(job, wanted).astype(int), covered
+
+    def _spread(self, rows: Ints, coords: Floats, time: Floats | None = None) -> Table:
+        """`coords` is (rows, run, axes), and `time` is added to the centres'."""
+        table = self.centres.take(rows).take(np.arange(len(rows)).repeat(coords.shape[1]))
+        if time is not None and table.time is not None:
+            table = table.replace(time=table.time + np.tile(time, len(rows)))
+        return table.replace(places=coords.reshape(-1, coords.shape[2]))
+
+    def _resolution(self, job: Job, sizes: Floats) -> Floats:
+        """The step along each axis, and then time, over which the field stays correlated."""
+        centre, shares = np.array([len(self.centres) // 2]), np.geomspace(1e-3, 1e3, 121)
+        origin, steps = self.centres.take(centre), []
+        here, dimension = points_of(origin), origin.dimension
+        signal = (job.covariance.diagonal(here) - job.covariance.noise(here))[0]
+        for axis in np.diag(sizes):
+            lags = np.outer(shares, axis)
+            time = lags[:, dimension] if len(sizes) > dimension else None
+            line = self._spread(centre, origin.coords + lags[None, :, :dimension], time)
+            close = job.covariance.cross(here, points_of(line))[0] >= _LEAST_CORRELATION * signal
+            steps.append(shares[max(np.cumprod(close).sum() - 1, 0)] * axis.sum() or 1)
+        return np.array(steps)
+
+
+class Offsets(Regions):
+    """The same offsets round each centre. A last column may be of time."""
+
+    def __init__(self, centres: Table, offsets: Floats) -> None:
+        super().__init__(centres)
+        self.offsets, self.congruent = offsets, centres.frame.metric == "euclidean"
+
+    def points(self, rows: Ints, count: int) -> tuple[Table, Floats]:
+        shape = len(rows), len(self.offsets)
+        return self._shifted(rows, self.offsets), np.full(shape, 1 / len(self.offsets))
+
+    def _counts(self, job: Job, wanted: Floats) -> Floats:
+        return np.full(len(wanted), len(self.offsets))
+
+    def _outline(self, rows: Ints) -> Table:
+        ends = np.concatenate([self.offsets.argmin(axis=0), self.offsets.argmax(axis=0)])
+        farthest = np.linalg.norm(self.offsets, axis=1).argmax()
+        return self._shifted(rows, self.offsets[[farthest, *ends]])
+
+    def _shifted(self, rows: Ints, offsets: Floats) -> Table:
+        dimension = self.centres.dimension
+        coords = self.centres.take(rows).coords[:, None] + offsets[:, :dimension]
+        time = offsets[:, dimension] if offsets.shape[1] > dimension else None
+        return self._spread(rows, coords, time)
+
+
+class Boxes(Offsets):
+    """Each is cut into equal cells, with a point amid each. `offsets` are its corners."""
+
+    def __init__(self, centres: Table, sizes: Floats) -> None:
+        self.sizes = sizes
+        self._steps: dict[int, Ints] = {}  # along each axis, by their product
+        super().__init__(centres, 2 * self._middles(np.where(sizes > 0, 2, 1)))
+
+    def points(self, rows: Ints, count: int) -> tuple[Table, Floats]:
+        table = self._shifted(rows, self._middles(self._steps[count]))
+        weights: Floats = np.ones(len(table))
+        if table.frame.metric != "euclidean":  # What lies beyond a pole is no part of the box.
+            weights = np.maximum(np.cos(np.radians(table.coords[:, 1])), 1e-12)
+        weights = weights.reshape(len(rows), -1)
+        return table, weights / weights.sum(axis=1, keepdims=True)
+
+    def _counts(self, job: Job, wanted: Floats) -> Floats:
+        """The cells are about as long as they are wide, as the model measures them."""
+        steps, cut = np.ones((len(wanted), len(self.sizes)), dtype=int), self.sizes > 0
+        if axes := np.count_nonzero(cut):
+            lengths = (self.sizes / self._resolution(job, self.sizes))[cut]
+            lengths = np.maximum(lengths, lengths.max() / _MOST_ELONGATION)
+            counts = np.clip(wanted, max(lengths.prod(), _LEAST_STEPS**axes), _MOST_POINTS)
+            fine = np.outer((counts / lengths.prod()) ** (1 / axes), lengths)
+            steps[:, cut] = np.maximum(2 * np.ceil(fine / 2 - 0.1), _LEAST_STEPS)
+        self._steps = {int(row.prod()): row for row in np.unique(steps, axis=0)}
+        return np.asarray(steps.prod(axis=1))
+
+    def _middles(self, steps: Ints) -> Floats:
+        shares = (np.indices(tuple(steps)).reshape(len(steps), -1).T + 0.5) / steps
+        return np.asarray((shares - 0.5) * self.sizes)
+
+
+class Polygons(Regions):
+    def __init__(self, centres: Table, areas: Areas) -> None:
+        super().__init__(centres)
+        self._areas = areas
+        self._sketches = self._filled(np.arange(len(centres)), _LEAST_STEPS**3)
+
+    def points(self, rows: Ints, count: int) -> tuple[Table, Floats]:
+        if count == _LEAST_STEPS**3:
+            coords, weights = (array[rows] for array in self._sketches)
+        else:
+            coords, weights = self._filled(rows, count)
+        return self._spread(rows, coords), weights
+
+    def _counts(self, job: Job, wanted: Floats) -> Floats:
+        sizes = np.ptp(self._sketches[0], axis=1)
+        resolved = np.prod(sizes / self._resolution(job, sizes.max(axis=0)), axis=1)
+        counts = np.clip(np.maximum(wanted, resolved), _LEAST_STEPS**3, _MOST_POINTS)
+        return np.asarray(2 ** (np.ceil(2 * np.log2(counts)) / 2))
+
+    def _outline(self, rows: Ints) -> Table:
+        return self._spread(rows, self._sketches[0][rows])
+
+    def _filled(self, rows: Ints, count: int) -> tuple[Floats, Floats]:
+        """Short runs are made up with copies of no weight."""
+        found = [self._areas.points(int(row), count) for row in rows]
+        longest = max((len(weights) for _, weights in found), default=1)
+        coords, weights = np.empty((len(rows), longest, 2)), np.zeros((len(rows), longest))
+        for k, (own, shares) in enumerate(found):
+            coords[k], weights[k, : len(shares)] = np.resize(own, (longest, 2)), shares
+        return coords, weights
+
+
+def regions_of(targets: Table, areas: Areas | None, block: Any) -> Regions | None:
+    """None if the targets are points."""
+    if areas is not None and block is not None:
+        raise ValueError("polygons are averaged over already; leave block out, or give points")
+    if block is None:
+        return None if areas is None else Polygons(targets, areas)
+    given, dimension = to_floats(block, "block"), targets.dimension
+    widths = (dimension, dimension + (targets.time is not None))
+    if given.ndim == 0:
+        given = np.full(dimension, given)
+    if given.ndim > 2 or given.shape[-1] not in widths or not given.size:
+        raise ValueError(
+            f"block must be a box's size along each of the {dimension} axes"
+            f"{', and perhaps in time' * (widths[1] > dimension)}, or an array (k, {dimension}) of "
+            f"offsets; it has the shape {given.shape}"
+        )
+    if not math.isfinite(given.sum()) or (given.ndim == 1 and given.min() < 0):
+        raise ValueError("block must be finite, and a box's sizes must not be negative")
+    return Boxes(targets, given) if given.ndim == 1 else Offsets(targets, given)

@@ -1,0 +1,87 @@
+"""Error bars that follow the data: a factor on `std` from nearby leave-one-out residuals."""
+
+import numpy as np
+
+from .. import _core
+from .._covariance.operations import model_space
+from .._observations.table import Table
+from .._support.types import Floats, Ints
+from .chunks import by_code, chunks
+from .krigers import Kriger, points_of
+from .sources import Request, Source
+
+_RESIDUALS = 64  # near each target
+_PRIOR = 6  # as if there were so many more residuals, of size 1
+_FADE = 2  # Half of the effect is gone this many radii of a patch away.
+_CHUNK = 2**14
+
+
+class Roughness:
+    """Residuals are computed when they are first needed, and kept."""
+
+    def __init__(self, kriger: Kriger) -> None:
+        self._kriger = kriger
+        self._squares = np.full(len(kriger.layout), np.nan)
+        self._finders: dict[tuple[int, int], tuple[Ints, _core.NearestSites]] = {}
+
+    def factors(self, targets: Table) -> Floats:
+        factors = np.ones(len(targets))
+        search = model_space(points_of(targets), self._kriger.process.model)
+        for number, rows in self._kriger.by_source(targets):
+            if number is not None:
+                factors[rows] = self._factors(number, search.take(rows))
+        return factors
+
+    def factors_without_own(self) -> Floats:
+        """At each position, from all the squared residuals but its own."""
+        sources = enumerate(self._kriger.sources)
+        return np.concatenate([self._factors(n, s.search, own=True) for n, s in sources])
+
+    def _factors(self, number: int, search: _core.Points, own: bool = False) -> Floats:
+        source, factors = self._kriger.sources[number], np.ones(len(search))
+        for code, rows in by_code(search.variable, len(search)):
+            positions, finder = self._finder(number, code)
+            if len(positions) < 3:
+                continue
+            count = min(_RESIDUALS, len(positions))
+            for part in (rows[part] for part in chunks(len(rows), _CHUNK)):
+                near = positions[finder.find(search.take(part), count)]
+                others = near != part[:, None] if own else True
+                weights, fade = _weights(search.rows[part], source.search.rows, near)
+                weights *= others
+                excess = np.einsum("tk,tk->t", weights, self._squares_at(source, near) - 1)
+                factors[part] = (1 + excess / (weights.sum(axis=1) + _PRIOR)) ** (fade / 2)
+        return factors
+
+    def _finder(self, number: int, code: int) -> tuple[Ints, _core.NearestSites]:
+        """The positions of one variable in one source, and a search among them."""
+        if (number, code) not in self._finders:
+            search = self._kriger.sources[number].search
+            positions = np.arange(len(search))
+            if search.variable is not None:
+                positions = positions[search.variable == code]
+            self._finders[number, code] = positions, _core.NearestSites(search.take(positions))
+        return self._finders[number, code]
+
+    def _squares_at(self, source: Source, near: Ints) -> Floats:
+        squares = self._squares[source.layout.span]
+        if (missing := np.unique(near[np.isnan(squares[near])])).size:
+            if self._kriger.exact:  # They all cost no more than one.
+                missing = np.arange(len(squares))
+            errors, variance = self._kriger.leave_one_out(source, missing, Request())
+            squares[missing] = errors**2 / variance
+        return squares[near]
+
+
+def _weights(targets: Floats, sites: Floats, near: Ints) -> tuple[Floats, Floats]:
+    """Weights that fall to about 0 at the last of the sites, so that a map has no steps; and the
+    trust in them, which is less the further the target lies outside their patch."""
+    squared, spread = np.zeros(near.shape), np.zeros(len(near))
+    for own, column in zip(targets.T, sites.T, strict=True):
+        steps = column[near] - own[:, None]
+        squared += steps**2
+        spread += steps.var(axis=1)
+    first, last = squared[:, :1], squared[:, -1:]
+    weights = 1 - (squared - first) / (last - first + 1e-3 * last + 1e-300)
+    reach = _FADE**2 * spread + 1e-300
+    return weights, reach / (reach + first[:, 0])

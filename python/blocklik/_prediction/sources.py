@@ -1,0 +1,160 @@
+"""Simple kriging from the observations of one replicate. Here it is exact."""
+
+import abc
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .. import _core
+from .._covariance.base import Model
+from .._covariance.operations import covariance_of, model_space
+from .._observations.layout import Layout
+from .._support.cholesky import Cholesky
+from .._support.errors import NotPositiveDefiniteError
+from .._support.types import Floats, Ints
+from .chunks import chunks
+
+_TRACES = (1e-12, 1e-10, 1e-8, 1e-6)  # of the variance, added in turn to a singular diagonal
+
+
+@dataclass(frozen=True)
+class Request:
+    """What is predicted, and from how many neighbours. None is the default for each."""
+
+    neighbors: int | None = None
+    part: _core.CovarianceFunction | None = None
+
+
+class Source(abc.ABC):
+    """Fields are columns with a row for each position, and are kriged once they are `prepared`.
+
+    Targets are not marked with replicates. Their variances include their noise.
+    """
+
+    def __init__(self, layout: Layout, model: Model) -> None:
+        points = layout.points
+        self.layout, self.model, self.covariance = layout, model, covariance_of(model)
+        self.points = points.marked(points.variable, None, points.error_variance)
+
+    @cached_property
+    def search(self) -> _core.Points:
+        return model_space(self.points, self.model)
+
+    @cached_property
+    def cells(self) -> _core.Cells:
+        return _core.Cells(self.search)
+
+    def wanted(self, request: Request) -> _core.CovarianceFunction:
+        """The covariance of the targets, with each other and with the observations."""
+        return self.covariance if request.part is None else request.part
+
+    @abc.abstractmethod
+    def prepared(self, columns: Floats) -> Floats:
+        """The columns as `krige` wants them."""
+
+    @abc.abstractmethod
+    def whitened(self, prepared: Floats) -> Floats:
+        """The columns, transformed to be uncorrelated."""
+
+    @abc.abstractmethod
+    def krige(
+        self, targets: _core.Points, prepared: Floats, request: Request
+    ) -> tuple[Floats, Floats]:
+        """The (targets, columns) predictions, and their variance."""
+
+    @abc.abstractmethod
+    def leave_one_out(
+        self, positions: Ints, columns: Floats, request: Request
+    ) -> tuple[Floats, Floats]:
+        """As `krige`, at some of the observations, each from the others. `columns` are plain."""
+
+    @abc.abstractmethod
+    def krige_runs(
+        self,
+        centres: _core.Points,
+        targets: _core.Points,
+        shares: Floats | None,
+        prepared: Floats,
+        request: Request,
+    ) -> tuple[Floats, Floats]:
+        """Kriges equal runs of targets, each from the observations that would serve its centre.
+
+        Returns the (runs, length, columns) predictions, and (runs, length, any) W, of which W W' is
+        the covariance that the observations explain. With (runs, length) `shares`, each run is
+        their weighted sum, and so has length 1.
+        """
+
+    @abc.abstractmethod
+    def pooled_weights(self, targets: _core.Points, shares: Floats, request: Request) -> Floats:
+        """Each observation's weight in the prediction of a weighted sum of the targets."""
+
+
+class ExactSource(Source):
+    def __init__(self, layout: Layout, model: Model, strict: bool) -> None:
+        """Unless it is `strict`, a matrix that rounding has made singular is mended."""
+        super().__init__(layout, model)
+        self._chunk = max(512, 2**21 // len(layout))
+        for trace in (0.0, *_TRACES):
+            matrix = self.covariance.matrix(self.points)
+            np.fill_diagonal(matrix, (1 + trace) * matrix.diagonal())
+            try:
+                self._factor = Cholesky(matrix, layout.singular)
+                break
+            except NotPositiveDefiniteError:
+                if strict or trace == _TRACES[-1]:
+                    raise
+                del matrix
+
+    @cached_property
+    def _precision(self) -> Floats:
+        return self._factor.inverse_diagonal()
+
+    def prepared(self, columns: Floats) -> Floats:
+        return self._factor.whiten(columns)
+
+    def whitened(self, prepared: Floats) -> Floats:
+        return prepared
+
+    def krige(
+        self, targets: _core.Points, prepared: Floats, request: Request
+    ) -> tuple[Floats, Floats]:
+        wanted = self.wanted(request)
+        kriged, explained = np.empty((len(targets), prepared.shape[1])), np.empty(len(targets))
+        for part in chunks(len(targets), self._chunk):
+            white = self._factor.whiten(self._cross(targets, part, request))
+            kriged[part] = np.einsum("nt,nk->tk", white, prepared, optimize=prepared.shape[1] > 8)
+            explained[part] = np.einsum("nt,nt->t", white, white)
+        return kriged, np.maximum(wanted.diagonal(targets) - explained, wanted.noise(targets))
+
+    def leave_one_out(
+        self, positions: Ints, columns: Floats, request: Request
+    ) -> tuple[Floats, Floats]:
+        """In one step, from the diagonal of the inverse (Zhang and Wang, 2010)."""
+        variance = 1 / self._precision[positions]
+        errors = self._factor.solve(columns)[positions] * variance[:, None]
+        return columns[positions] - errors, variance
+
+    def krige_runs(
+        self,
+        centres: _core.Points,
+        targets: _core.Points,
+        shares: Floats | None,
+        prepared: Floats,
+        request: Request,
+    ) -> tuple[Floats, Floats]:
+        cross = self.wanted(request).cross(self.points, targets)
+        if shares is not None:
+            cross = np.einsum("rtn,rt->nr", cross.T.reshape(*shares.shape, -1), shares)
+        white = self._factor.whiten(cross).T.reshape(len(centres), -1, len(self.points))
+        return np.einsum("rtn,nk->rtk", white, prepared), white
+
+    def pooled_weights(self, targets: _core.Points, shares: Floats, request: Request) -> Floats:
+        pooled = np.zeros(len(self.points))
+        for part in chunks(len(targets), self._chunk):
+            pooled += np.einsum("nt,t->n", self._cross(targets, part, request), shares[part])
+        return self._factor.solve(pooled)
+
+    def _cross(self, targets: _core.Points, part: slice, request: Request) -> Floats:
+        own = targets.take(np.arange(part.start, part.stop))
+        return self.wanted(request).cross(self.points, own)
