@@ -68,7 +68,7 @@ def test_reml_finds_the_top_of_its_profile():
 def test_each_variable_has_its_own_transform_and_mean():
     truth = cases.TRUTH.replace(scale=0.2)
     data = cases.field(200, truth)
-    other = data.values + bl.simulate(data.coords, truth, seed=5)
+    other = bl.simulate(data.coords, truth, seed=5)
     plain = bl.Data(data.coords, {"a": data.values, "b": 1e6 + 1e4 * other})
     skewed = bl.Data(data.coords, {"a": np.exp(data.values), "b": 1e6 + 1e4 * other})
     model, options = bl.Coregionalization([bl.Exponential()]), {"trend": "linear"}
