@@ -166,6 +166,8 @@ def test_a_snapshot_suits_a_spatial_model_and_keeps_its_time():
     )
     assert found == right
     assert_array_equal(snapshot.time, [DAYS[1]] * 6)
+    later = bl.krige(snapshot, MODEL, [0, 1], time=DATES[2], mean=0).mean
+    assert later == pytest.approx(2 * MODEL.correlation(0, 59))
     cube = bl.Data.from_grid(xr.concat([0 * image, image], pd.Index(DATES[:2], name="time")))
     assert_allclose(bl.krige(cube, MODEL, snapshot).mean, snapshot.values, atol=1e-9)
 

@@ -8,7 +8,6 @@ from .._observations.lattice import Lattice
 from .._observations.table import Table
 from .._support.types import Bools, Floats
 from .columns import frozen
-from .columns import refuse_gaps as refuse_gaps
 from .grids import read_lattice
 from .observations import Given, marked, refuse_rows_with
 from .places import open_points
