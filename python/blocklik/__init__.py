@@ -29,6 +29,7 @@ from ._designs.least_squares import VariogramLeastSquares
 from ._designs.pairwise import Pairwise
 from ._designs.vecchia import Vecchia
 from ._front.choice import Candidate, Candidates
+from ._front.auto import auto
 from ._front.fit import fit
 from ._front.hypotheses import (
     HypothesisTest,
@@ -121,6 +122,7 @@ __all__ = [
     "Vecchia",
     "Wave",
     "Wendland",
+    "auto",
     "build_info",
     "compare",
     "cross_validate",

@@ -1,0 +1,64 @@
+"""Scores candidates on held-out rows, and tells a real gain from noise."""
+
+import dataclasses
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import _core
+from .._covariance.process import Process
+from .._observations.layout import Layout
+from .._observations.table import Table
+from .._observations.trend import rows_by_variable
+from .._prediction.distribution import Losses
+from .._prediction.folds import make_folds
+from .._prediction.predictor import Predictor
+from .._support.types import Floats
+
+_MOST_HELD_OUT = 8000
+_MOST_FOLD_ROWS = 500_000  # the training rows of all folds together
+_REGIONS = 40
+
+
+@dataclass(frozen=True)
+class Gain:
+    """By how much one candidate's mean loss is below another's, and the standard error of that."""
+
+    size: float
+    noise: float
+
+
+class Trial:
+    """The same folds for every candidate."""
+
+    def __init__(self, table: Table, targets: Table | None, seed: int) -> None:
+        most_folds = int(np.clip(_MOST_FOLD_ROWS // len(table), 3, 10))
+        self._table = table
+        self.folds = make_folds(
+            table, targets, seed, most_folds=most_folds, most_held_out=_MOST_HELD_OUT
+        )
+        self.held_out = table.take(np.concatenate([rows for _, rows in self.folds]))
+        layout = Layout(self.held_out)
+        regions = _core.balanced_clusters(layout.balanced, min(_REGIONS, len(layout)))
+        self._regions = layout.unsorted(regions)
+        self._units = np.empty(len(layout))  # so that each variable counts alike
+        for own, rows in zip(rows_by_variable(self.held_out), rows_by_variable(table), strict=True):
+            self._units[own] = table.observed[rows].std()
+
+    def losses(self, process: Process, local: bool = False) -> Losses:
+        parts = []
+        for training, rows in self.folds:
+            predictor, held = Predictor(self._table.take(training), process), self._table.take(rows)
+            predicted = predictor.predict_table(held, local=local, exact=len(training) <= 1000)
+            parts.append(dataclasses.astuple(predicted.losses(held.observed)))
+        return Losses(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def crps_gain(self, old: Losses, new: Losses) -> Gain:
+        """As a share of the old score."""
+        return self.gain((old.crps - new.crps) / self._units / np.mean(old.crps / self._units))
+
+    def gain(self, differences: Floats) -> Gain:
+        """Errors that are near each other are alike, so the noise is that of whole regions."""
+        size = float(differences.mean())
+        sums = np.bincount(self._regions, differences - size)
+        return Gain(size, float(sums.std(ddof=1) * np.sqrt(len(sums)) / len(differences)))

@@ -1,0 +1,116 @@
+"""`auto` prefers the simpler model unless another predicts clearly better."""
+
+import numpy as np
+import pytest
+
+import blocklik as bl
+import cases
+
+PLAIN = bl.Exponential(nugget=0.1, variance=1, scale=0.1)
+
+
+def winner(fit):
+    (chosen,) = (candidate for candidate in fit.candidates if candidate.chosen)
+    return chosen
+
+
+@pytest.fixture(scope="module")
+def plain():
+    return bl.auto(cases.field(400, PLAIN))
+
+
+def test_a_plain_field_keeps_the_exponential(plain):
+    assert winner(plain).name == "Exponential()"
+    assert plain.params == bl.fit(plain.data, bl.Exponential(), plain.method).params
+    assert len(plain.candidates) == 6
+    assert "Chosen: 1" in str(plain.candidates)
+    assert "optimistic" in " ".join(plain.summary(standard_errors=False).split())
+
+
+def test_the_choice_is_seeded_and_saved(plain, tmp_path):
+    assert bl.auto(plain.data).candidates == plain.candidates
+    plain.save(tmp_path / "auto.blk")
+    loaded = bl.load(tmp_path / "auto.blk")
+    assert (loaded.candidates, repr(loaded.candidates)) == (
+        plain.candidates,
+        repr(plain.candidates),
+    )
+
+
+def test_anisotropy_and_skew_are_found():
+    data = cases.field(600, PLAIN.replace(nugget=0.01, scale=0.3))
+    stretched = bl.Data(data.coords * [1, 0.2], np.exp(1.5 * data.values))
+    fit = bl.auto(stretched)
+    assert fit.params["ratio"] == pytest.approx(0.2, abs=0.07)
+    assert fit.transform.power == pytest.approx(0, abs=0.1)
+
+
+def test_a_trend_wins_for_targets_beyond_the_data():
+    data = cases.field(400, PLAIN.replace(scale=0.03))
+    sloping = bl.Data(data.coords, data.values + 8 * data.coords[:, 0])
+    beyond = np.random.default_rng(1).random((100, 2)) * [0.3, 1] + [1, 0]
+    candidates = [bl.Exponential(), {"model": bl.Exponential(), "trend": "linear"}]
+    assert bl.auto(sloping, beyond, candidates=candidates).trend == "linear"
+
+
+def test_local_error_bars_are_turned_on_where_the_roughness_varies():
+    data = cases.field(1000, PLAIN)
+    uneven = bl.Data(data.coords, data.values * np.where(data.coords[:, 0] < 0.5, 1, 5))
+    fit = bl.auto(uneven, candidates=[bl.Exponential()])
+    assert "local error bars" in " ".join(fit.summary(standard_errors=False).split())
+    calm, rough = fit.predict([[0.2, 0.5], [0.8, 0.5]]).std
+    assert rough > 2.5 * calm
+    calm, rough = fit.predict([[0.2, 0.5], [0.8, 0.5]], local=False).std
+    assert rough < 1.5 * calm
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"dimension": 1},
+        {"dimension": 3},
+        {"metric": "great_circle"},
+        {"timed": True},
+        {"timed": True, "metric": "chordal"},
+        {"replicate": np.arange(50) % 2},
+        {"variable": np.arange(50) % 2},
+    ],
+    ids=lambda options: ", ".join(options),
+)
+@pytest.mark.filterwarnings("ignore::blocklik.FitWarning")
+def test_every_default_candidate_suits_its_kind_of_data(options):
+    fit = bl.auto(cases.noise(50, **options))
+    assert [c.verdict for c in fit.candidates if c.scores is None] == []
+    assert winner(fit).scores.rmse < 1.3
+
+
+def test_a_candidate_that_fails_is_listed_with_its_reason():
+    data = cases.field(100, PLAIN.replace(scale=0.2))
+    fit = bl.auto(data, candidates=[bl.DoubleExponential(), bl.Exponential(nugget=0.1)])
+    assert "failed: DoubleExponential is a space-time model" in fit.candidates[0].verdict
+    assert fit.candidates[1].chosen
+    with pytest.raises(ValueError, match=r"(?s)no candidate could be fitted.*positive values"):
+        bl.auto(data, candidates=[{"model": bl.Exponential(), "transform": "log"}])
+
+
+def test_progress_is_reported_and_can_interrupt():
+    def stop_at_the_second(label, done, total):
+        if (label, done) == ("auto", 2):
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        bl.auto(cases.field(100), progress=stop_at_the_second)
+
+
+@pytest.mark.parametrize(
+    "call, message",
+    [
+        (lambda: bl.auto(cases.noise(10)), "too few"),
+        (lambda: bl.auto(cases.noise(), candidates=[]), "empty"),
+        (lambda: bl.auto(cases.noise(), candidates=[bl.Matern]), "must be a model"),
+        (lambda: bl.auto(cases.noise(), np.zeros((5, 3))), "column"),
+    ],
+)
+def test_refusals(call, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        call()
