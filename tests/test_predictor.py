@@ -109,6 +109,12 @@ def test_a_fit_builds_its_factor_once(large):
         assert built.call_count == 1
 
 
+def test_a_few_exact_targets_are_predicted_as_among_many():
+    kept, targets = predictor(cases.noise(1403)), cases.noise(40, seed=1).coords
+    few, many = (in_cells(kept, own, exact=True) for own in (targets[:5], targets))
+    np.testing.assert_allclose(few, many[:, :5], atol=1e-11)
+
+
 def test_the_memory_limit_holds_for_what_is_kept():
     kept = predictor(cases.field(300))
     kept.predict([[0.5, 0.5]])

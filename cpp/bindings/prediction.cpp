@@ -1,6 +1,7 @@
 #include "blocklik/prediction/cells.hpp"
 #include "blocklik/prediction/surrounding.hpp"
 #include "blocklik/prediction/vecchia_factor.hpp"
+#include "blocklik/prediction/whiten_few.hpp"
 #include "common.hpp"
 
 namespace blocklik::bindings {
@@ -67,6 +68,16 @@ void bind_groups(py::module_& m) {
 
 void bind_prediction(py::module_& m) {
   bind_groups(m);
+  // Both are given transposed, and so row-major. It returns a copy.
+  m.def("whiten_few", [](const Array<double>& factor, const Array<double>& b) {
+    require(b.ndim() == 2 && factor.size() == b.shape(1) * b.shape(1), "the shapes do not match");
+    Array<double> x({b.shape(0), b.shape(1)}, b.data());
+    double* const out = x.mutable_data();
+    released([&](const Execution& e) {
+      detail::whiten_few(factor.data(), b.shape(1), out, b.shape(0), e);
+    });
+    return x;
+  });
   m.def("conditionals", [](const Points& points, const Points& targets, Table neighbors,
                            const CovarianceFunction& covariance) {
     Conditionals out = released([&](const Execution& e) {

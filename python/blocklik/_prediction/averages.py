@@ -29,7 +29,7 @@ def averages(job: Job, regions: Regions, steps: Progress) -> Predictive:
     for number, own in job.kriger.by_source(centres):
         if number is None:
             raise ValueError("an average needs observations of its replicate, and there are none")
-        width = 4 * job.neighbors if job.neighbors else len(job.kriger.sources[number].points)
+        width = 3 * job.neighbors if job.neighbors else len(job.kriger.sources[number].points)
         for count, alike in by_code(counts[own] * small[own], len(own)):
             size = max(_NUMBERS_AT_A_TIME // (count * max(count, width)), 1) if count else 1
             for rows in (own[alike[part]] for part in chunks(len(alike), size)):

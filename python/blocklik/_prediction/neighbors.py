@@ -110,7 +110,7 @@ class NeighborSource(Source):
     def _groups(self, targets: _core.Points, request: Request) -> _Groups:
         count, search = self.count(request), model_space(targets, self.model)
         require_memory(
-            80 * count**2 * thread_count(), f"kriging with {count:,} neighbours", "Use fewer"
+            40 * count**2 * thread_count(), f"kriging with {count:,} neighbours", "Use fewer"
         )
         members, sizes, sites = [], [np.zeros(1, int)], []
         for code, rows in by_code(targets.variable, len(targets)):

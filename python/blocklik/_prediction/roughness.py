@@ -10,9 +10,8 @@ from .chunks import by_code, chunks
 from .krigers import Kriger, points_of
 from .sources import Request, Source
 
-_RESIDUALS = 64  # near each target
-_PRIOR = 6  # as if there were so many more residuals, of size 1
-_FADE = 2  # Half of the effect is gone this many radii of a patch away.
+_RESIDUALS = 80  # near each target
+_PRIOR = 5  # as if there were so many more residuals, of size 1
 _CHUNK = 2**14
 
 
@@ -75,7 +74,7 @@ class Roughness:
 
 def _weights(targets: Floats, sites: Floats, near: Ints) -> tuple[Floats, Floats]:
     """Weights that fall to about 0 at the last of the sites, so that a map has no steps; and the
-    trust in them, which is less the further the target lies outside their patch."""
+    trust in them, which is a half where the target is their patch's radius from the nearest."""
     squared, spread = np.zeros(near.shape), np.zeros(len(near))
     for own, column in zip(targets.T, sites.T, strict=True):
         steps = column[near] - own[:, None]
@@ -83,5 +82,4 @@ def _weights(targets: Floats, sites: Floats, near: Ints) -> tuple[Floats, Floats
         spread += steps.var(axis=1)
     first, last = squared[:, :1], squared[:, -1:]
     weights = 1 - (squared - first) / (last - first + 1e-3 * last + 1e-300)
-    reach = _FADE**2 * spread + 1e-300
-    return weights, reach / (reach + first[:, 0])
+    return weights, (spread + 1e-300) / (spread + 1e-300 + first[:, 0])

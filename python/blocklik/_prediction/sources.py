@@ -15,6 +15,7 @@ from .._support.errors import NotPositiveDefiniteError
 from .._support.types import Floats, Ints
 from .chunks import chunks
 
+_FEW_TARGETS = 32
 _TRACES = (1e-12, 1e-10, 1e-8, 1e-6)  # of the variance, added in turn to a singular diagonal
 
 
@@ -99,7 +100,7 @@ class ExactSource(Source):
             matrix = self.covariance.matrix(self.points)
             np.fill_diagonal(matrix, (1 + trace) * matrix.diagonal())
             try:
-                self._factor = Cholesky(matrix, layout.singular)
+                self._factor, self._lower = Cholesky(matrix, layout.singular), matrix
                 break
             except NotPositiveDefiniteError:
                 if strict or trace == _TRACES[-1]:
@@ -122,7 +123,7 @@ class ExactSource(Source):
         wanted = self.wanted(request)
         kriged, explained = np.empty((len(targets), prepared.shape[1])), np.empty(len(targets))
         for part in chunks(len(targets), self._chunk):
-            white = self._factor.whiten(self._cross(targets, part, request))
+            white = self._whiten(self._cross(targets, part, request))
             kriged[part] = np.einsum("nt,nk->tk", white, prepared, optimize=prepared.shape[1] > 8)
             explained[part] = np.einsum("nt,nt->t", white, white)
         return kriged, np.maximum(wanted.diagonal(targets) - explained, wanted.noise(targets))
@@ -146,7 +147,7 @@ class ExactSource(Source):
         cross = self.wanted(request).cross(self.points, targets)
         if shares is not None:
             cross = np.einsum("rtn,rt->nr", cross.T.reshape(*shares.shape, -1), shares)
-        white = self._factor.whiten(cross).T.reshape(len(centres), -1, len(self.points))
+        white = self._whiten(cross).T.reshape(len(centres), -1, len(self.points))
         return np.einsum("rtn,nk->rtk", white, prepared), white
 
     def pooled_weights(self, targets: _core.Points, shares: Floats, request: Request) -> Floats:
@@ -154,6 +155,11 @@ class ExactSource(Source):
         for part in chunks(len(targets), self._chunk):
             pooled += np.einsum("nt,t->n", self._cross(targets, part, request), shares[part])
         return self._factor.solve(pooled)
+
+    def _whiten(self, cross: Floats) -> Floats:
+        if cross.shape[1] > _FEW_TARGETS:
+            return self._factor.whiten(cross)
+        return _core.whiten_few(self._lower.T, cross.T).T
 
     def _cross(self, targets: _core.Points, part: slice, request: Request) -> Floats:
         own = targets.take(np.arange(part.start, part.stop))

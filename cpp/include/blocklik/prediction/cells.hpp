@@ -73,7 +73,7 @@ class Cells {
  private:
   static constexpr double kMargin = 1.5;        ///< the radius of a cell's ball, in half diagonals
   static constexpr double kProbedShare = 0.25;  ///< of the neighbours, outside gaps
-  static constexpr int kGapFactor = 4;
+  static constexpr int kGapFactor = 3;
   // These three are in units of the distance to the last of the nearest.
   static constexpr double kInnerProbe = 0.6, kOuterProbe = 4, kGap = 0.4;
   static constexpr int kDirections = 1024;
