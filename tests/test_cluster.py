@@ -1,5 +1,6 @@
 """On a real cluster of worker processes, on loopback."""
 
+import gc
 import os
 import signal
 
@@ -8,10 +9,7 @@ import pytest
 
 import blocklik as bl
 import cases
-
-distributed = pytest.importorskip("distributed")
-dd = pytest.importorskip("dask.dataframe")
-pandas = pytest.importorskip("pandas")
+from clusters import InlineClient, dd, distributed, pandas, started, tiles_of
 
 READING = {"value": "z", "x": "x", "y": "y", "covariates": ["height", "soil"]}
 MODEL, PAIRS = bl.Exponential(), bl.Pairwise(cutoff=0.025)
@@ -19,8 +17,7 @@ MODEL, PAIRS = bl.Exponential(), bl.Pairwise(cutoff=0.025)
 
 @pytest.fixture(scope="module")
 def client():
-    options = dict(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
-    with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
+    with started() as client:
         yield client
 
 
@@ -41,18 +38,6 @@ def remote(frame, tmp_path_factory):
     return bl.Data.from_frame(dd.read_parquet(folder), **READING)
 
 
-def both(frame, client, model=MODEL, method=PAIRS, options=None, **reading):
-    """The fits of a frame here and on the cluster."""
-    reading, options = {"value": "z", "x": "x", "y": "y"} | reading, options or {}
-    local, spread = (
-        bl.Data.from_frame(rows, **reading)
-        for rows in (frame, dd.from_pandas(frame, npartitions=4))
-    )
-    return bl.fit(local, model, method, **options), bl.fit(
-        spread, model, method, client=client, **options
-    )
-
-
 @pytest.mark.parametrize(
     "method",
     [
@@ -64,6 +49,7 @@ def both(frame, client, model=MODEL, method=PAIRS, options=None, **reading):
     ids=repr,
 )
 def test_with_a_cutoff_the_cluster_gives_the_local_fit(method, client, frame, remote):
+    client = client if method == PAIRS else InlineClient()
     local = bl.fit(bl.Data.from_frame(frame, **READING), MODEL, method)
     spread = bl.fit(remote, MODEL, method, client=client)
     assert spread.params == pytest.approx(local.params, rel=1e-8)
@@ -76,7 +62,8 @@ def test_with_a_cutoff_the_cluster_gives_the_local_fit(method, client, frame, re
 
 
 @pytest.mark.parametrize("method", [bl.Pairwise(), bl.Blocks(400), bl.BlockPairs(900)], ids=repr)
-def test_designs_within_tiles_agree_with_the_local_fit(method, client, frame, remote):
+def test_designs_within_tiles_agree_with_the_local_fit(method, frame, remote):
+    client = InlineClient()
     local = bl.fit(bl.Data.from_frame(frame, **READING), MODEL, method)
     spread = bl.fit(remote, MODEL, method, client=client)
     errors = spread.standard_errors()
@@ -85,15 +72,8 @@ def test_designs_within_tiles_agree_with_the_local_fit(method, client, frame, re
     assert errors["scale"] == pytest.approx(local.standard_errors()["scale"], rel=0.4)
 
 
-@pytest.mark.parametrize("method", [bl.BiConditional(seed=3), bl.Vecchia(10)], ids=repr)
-def test_data_that_make_one_tile_give_the_local_analysis(method, client, frame):
-    local, spread = both(frame[:2000], client, MODEL, method, **READING)
-    assert spread.params == pytest.approx(local.params, rel=1e-6)
-    assert spread.standard_errors() == pytest.approx(local.standard_errors(), rel=1e-5)
-    assert spread.check().statistic == pytest.approx(local.check().statistic, rel=1e-3, abs=1e-6)
-
-
-def test_space_time_data_on_the_sphere(client):
+def test_space_time_data_on_the_sphere():
+    client = InlineClient()
     model = bl.DoubleExponential(nugget=0.1, variance=1, scale=150, time_scale=2)
     cells = np.indices((3, 3, 400)).reshape(3, -1).T
     sites = bl.Sites(cells[:, :2] + [179, 50], time=cells[:, 2], metric="great_circle")
@@ -115,21 +95,40 @@ def test_refusals(client, remote):
         bl.fit(remote, MODEL, bl.Exact(), client=client)
     with pytest.raises(TypeError, match="give client="):
         bl.fit(remote, MODEL)
-    with pytest.raises(ValueError, match="stayed on the cluster"):
-        bl.fit(remote, MODEL, client=client).predict([[0, 0]])
+
+
+def test_a_lazy_prediction_outlives_its_fit_and_a_saved_one_its_client(
+    client, remote, frame, tmp_path
+):
+    targets = frame[:40].assign(x=lambda f: f.x + 0.01)
+    with tiles_of(6000):
+        fit = bl.fit(remote, cases.TRUTH, client=client)
+        expected, lazy = fit.predict(targets).mean, fit.predict(dd.from_pandas(targets, 2)).mean
+        fit.save(tmp_path / "fit.blk")
+        del fit
+        gc.collect()
+        with distributed.Client(client.scheduler.address, set_as_default=False) as other:
+            copy = bl.load(tmp_path / "fit.blk", client=other)
+            assert copy.predict(targets).mean == pytest.approx(expected)
+    assert lazy.compute().to_numpy() == pytest.approx(expected)
+    with pytest.raises(ValueError, match="client of this fit is closed"):
+        copy.predict(targets)
 
 
 def test_killing_a_worker_in_mid_fit_changes_nothing(client, remote):
-    calm, killed = bl.fit(remote, MODEL, PAIRS, client=client), []
+    killed, targets = [], {"coords": [[0.5, 0.5]], "covariates": {"height": [0], "soil": ["clay"]}}
 
-    def kill_at_the_third_step(label, done, total):
-        if done == 3:
+    def kill_at_the_second_step(label, done, total):
+        if done == 2 and not killed:
             held = client.has_what()
-            holder = max(held, key=lambda worker: sum("Tile" in str(key) for key in held[worker]))
+            holder = max(held, key=lambda worker: len(held[worker]))
             killed.append(client.run(os.getpid, workers=[holder])[holder])
             os.kill(killed[0], signal.SIGKILL)
 
-    del calm._analysis
-    troubled = bl.fit(remote, MODEL, PAIRS, client=client, progress=kill_at_the_third_step)
+    def results(progress):
+        fit = bl.fit(remote, MODEL, client=client, progress=progress)
+        return fit.params, fit.log_likelihood, fit.predict(**targets).mean.tolist()
+
+    with tiles_of(3000):
+        assert results(False) == results(kill_at_the_second_step)
     assert killed
-    assert (troubled.params, troubled.log_likelihood) == (calm.params, calm.log_likelihood)

@@ -11,13 +11,15 @@ from .._designs.bi_conditional import BiConditional
 from .._designs.operations import traits_of
 from .._estimation.estimate import Estimate, estimate
 from .._inference.analysis import LocalAnalysis
-from .._inference.check import REFERENCE, Check
-from .._inference.godambe import Options
+from .._inference.check import REFERENCE, Check, judge, untested
+from .._inference.options import Options
 from .._inference.result import Information
 from .._observations.table import Table
+from .._prediction.predictor import Predictor
 from .._readers.warnings import Suspects
 from .._support.progress import ProgressOption
-from .inference import tiled_check, tiled_information
+from .atlas import Atlas
+from .inference import tiled_information, tiled_outliers, tiled_reference_sums
 from .problem import ClusterProblem
 from .source import Source
 from .tiling import Tiling, check_tileable
@@ -29,7 +31,7 @@ class ClusterAnalysis:
     def __init__(self, source: Source, process: Process, method: Method) -> None:
         self.source, self.process, self.method = source, process, method
         self.frame = source.sketch.frame
-        self._predictor: Any = None
+        self._predictor: Predictor | Atlas | None = None
 
     @classmethod
     def of(
@@ -81,20 +83,27 @@ class ClusterAnalysis:
             return self._local().check(fitted, information, level)
         efficient, data = traits_of(self.method).efficient, self.source.spread
         if data.tile_count == 1:
-            found: Check = self._whole(_check, fitted, None if efficient else information(), level)
-            return found
+            known = None if efficient or not self.process.model.free else information()
+            verdict: Check = self._whole(_check, fitted, known, level)
+            return verdict
+        reference = ClusterProblem(Tiling(data, REFERENCE), self.process)
+        outliers = tiled_outliers(reference, fitted, level)
+        if not self.process.model.free:
+            return untested("The model has no estimated parameter to test.", outliers)
         if efficient:
-            short = ClusterAnalysis(self.source, self.process, BiConditional())
-            again = short.estimate(self._start_at(fitted), False)
-            return short.check(again, lambda: short.information(again, "auto", Options()), level)
-        known = information()
-        return tiled_check(
-            ClusterProblem(Tiling(data, REFERENCE), self.process), fitted, known, level
-        )
+            short = ClusterAnalysis(self.source, self.process, BiConditional(levels=1))
+            fitted = short.estimate(self._start_at(fitted), False)
+            found = short.information(fitted, "auto", Options())
+        else:
+            found = information()
+        return judge(*tiled_reference_sums(reference, fitted), fitted, found, outliers, level)
 
-    def predictor(self, fitted: Estimate) -> Any:
+    def predictor(self, fitted: Estimate) -> Predictor | Atlas:
         if self._predictor is None:
-            self._predictor = self._local().predictor(fitted)
+            here = self.source.table is not None
+            self._predictor = (
+                self._local().predictor(fitted) if here else Atlas(self.source.spread, fitted)
+            )
         return self._predictor
 
     def _start_at(self, fitted: Estimate) -> dict[str, float]:

@@ -11,7 +11,8 @@ from .._observations.layout import members
 from .._observations.table import Table
 from .._support.types import Floats
 from . import sampling
-from .borders import Borders, Box, located
+from .borders import APART, Borders, Box, located
+from .ranking import Ranking
 from .workers import Future, Workers
 
 # A site is near whatever is within the span of so many of its neighbours: about 12 steps in a plane.
@@ -48,12 +49,15 @@ class Mosaic:
         """For each tile, the sites of later tiles within a margin: so each pair has one owner."""
         return self._halos(_Lender.to_earlier, margin)
 
-    def nearby(self, margin: Floats, far: Sprinkle | None = None) -> list[list[Future]]:
+    def nearby(
+        self, margin: Floats, far: Sprinkle | None = None, ranking: Future | None = None
+    ) -> list[list[Future]]:
         """For each tile, the sites of the others that are near it, or near its margin.
 
-        With a sprinkle, the halo thins out slowly beyond those, and ends in the sprinkle.
+        With a sprinkle, the halo thins out slowly beyond those, and ends in the sprinkle. With
+        a ranking, it also has the early sites that lie within their own reach.
         """
-        halos = self._halos(_Lender.to_near, margin, None if far is None else far.shares)
+        halos = self._halos(_Lender.to_near, margin, None if far is None else far.shares, ranking)
         if far is not None:
             for halo, tile, box in zip(halos, self.tiles, self.boxes, strict=True):
                 halo.append(self.workers.submit(_beyond, far.table, tile, box, self.units))
@@ -78,13 +82,18 @@ class _Lender:
     def to_earlier(self, tile: Table, k: int) -> list[Table]:
         return self._lent(tile, located(tile), np.zeros(len(tile)), k, range(k))
 
-    def to_near(self, tile: Table, k: int, sprinkled: Floats | None) -> list[Table]:
+    def to_near(
+        self, tile: Table, k: int, sprinkled: Floats | None, ranking: Ranking | None
+    ) -> list[Table]:
         rows = located(tile)
         reach = _spans(tile, rows / self.units)
         if sprinkled is not None:
             # Beyond the near sites, the gaps between them then grow as their distance does.
             lots, dimension = sampling.lots(tile), tile.dimension + (tile.time is not None)
             reach *= np.minimum(lots ** (-1 / dimension), _FARTHEST)
+            if ranking is not None:
+                early = ranking.reaches[ranking.find(tile)] / self.units[0]
+                reach = np.maximum(reach, np.minimum(early, 0.5 / APART))
             reach[lots < sampling.chances(tile, sprinkled)] = -np.inf
         return self._lent(tile, rows, reach, k, set(range(len(self.boxes))) - {k})
 

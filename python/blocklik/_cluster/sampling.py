@@ -8,11 +8,15 @@ from .._observations.table import Table
 from .._support.types import Floats, Ints
 
 
+def identities(table: Table) -> Ints:
+    """A number of its own for each observation. A row of a wide frame has several."""
+    rows = table.rows_as_given().astype(np.int64)
+    return rows if table.variable is None else rows * len(table.frame.variables) + table.variable
+
+
 def lots(table: Table, seed: int | None = None) -> Floats:
     """A random number in (0, 1) for each observation."""
-    keys = table.rows_as_given().astype(np.uint64)
-    if table.variable is not None:  # A row of a wide frame has several.
-        keys = _mixed(keys) + table.variable.astype(np.uint64)
+    keys = identities(table).astype(np.uint64)
     if seed is not None:
         keys = _mixed(keys) + np.uint64(seed % 2**64)
     return np.asarray(((_mixed(keys) >> np.uint64(12)) + 0.5) * 2.0**-52)

@@ -122,7 +122,7 @@ def _read_parquet(files: list[str]) -> Any:
         return frames.read_parquet(files if len(files) > 1 else files[0])
     except (OSError, ValueError) as error:
         raise ValueError(
-            f"the data of this fit cannot be read from {_shown(files)} ({error}); "
+            f"the data of this fit cannot be read from {_shown(files)}; "
             "give them as bl.load(path, data=frame)"
         ) from error
 

@@ -14,13 +14,14 @@ from .._designs.base import Method
 from .._designs.block_lattice import BlockLattice
 from .._designs.design import Design
 from .._designs.operations import tile_design
-from .._designs.tiles import Nearness, TileTerms
+from .._designs.tiles import Nearness, TileSites, TileTerms
 from .._objective.local import LocalProblem
 from .._objective.problem import Sums
 from .._observations.layout import Layout
 from .._observations.table import Table
 from .._observations.trend import Trend
 from .._support.types import Floats
+from .ranking import Ranking
 
 BYTES_PER_SITE = 500  # of a typical design, with its cached lags
 
@@ -117,12 +118,21 @@ class TermTile(Tile):
 
     @classmethod
     def of(
-        cls, own: Table, halo: list[Table], shared: Shared, nearness: Nearness, whole: bool
+        cls,
+        own: Table,
+        halo: list[Table],
+        shared: Shared,
+        nearness: Nearness,
+        whole: bool,
+        ranking: Ranking | None,
     ) -> Self:
         layout, lags = Layout(Table.concat([own, *halo])), lag_layout(shared.process.model)
         rows = layout.rows(np.arange(len(layout)))
-        terms = nearness.terms(layout, lags, rows < len(own), whole)
-        return cls(layout.table.take(rows), shared, terms)
+        table = layout.table.take(rows)
+        ranks = None if ranking is None else ranking.ranks[ranking.find(table)]
+        return cls(
+            table, shared, nearness.terms(TileSites(layout, rows < len(own), whole, ranks), lags)
+        )
 
     def outline(self) -> Outline:
         return Outline(*self.terms.count(), Design.tolerance, Design.informs, [])

@@ -15,6 +15,7 @@ from .._observations.table import Table
 from .._support.types import Floats
 from .borders import Box
 from .mosaic import Mosaic
+from .ranking import MOST_RANKED, Ranking, bare
 from .spread import Spread
 from .tile import MethodTile, Shared, TermTile
 from .workers import Future
@@ -82,9 +83,13 @@ class Tiling:
         ]
 
     def _by_nearness(self, mosaic: Mosaic, nearness: Nearness, shared: Shared) -> list[Future]:
-        halos = mosaic.nearby(self._margin, self.data.far if nearness.far else None)
+        submit, ranking = mosaic.workers.submit, None
+        if nearness.is_ranked and self.data.count <= MOST_RANKED:
+            places = [submit(bare, tile) for tile in mosaic.tiles]
+            ranking = submit(Ranking.of, places, nearness, shared.process.model)
+        halos = mosaic.nearby(self._margin, self.data.far if nearness.far else None, ranking)
         return [
-            mosaic.workers.submit(TermTile.of, tile, halo, shared, nearness, len(halos) == 1)
+            submit(TermTile.of, tile, halo, shared, nearness, len(halos) == 1, ranking)
             for tile, halo in zip(mosaic.tiles, halos, strict=True)
         ]
 

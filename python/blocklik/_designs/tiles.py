@@ -13,18 +13,28 @@ import numpy as np
 
 from .. import _core
 from .._observations.layout import Layout
-from .._support.types import Bools, Ints
+from .._support.types import Bools, Floats, Ints
 from .base import Method
 from .bi_conditional import BiConditional, BiConditionalDesign
 from .design import LAG_CACHE_BYTES, Design, TermDesign
 from .reach import Reach
-from .replicates import joined_terms
 from .vecchia import Vecchia
 
 # From its third on, bi-CL's levels differ only in having a quarter as many sites. So the fifth and
 # sixth are the third and fourth of a sample of one site in 16, which has wider tiles.
 THINNING = 16
 _FIRST_ALIKE, _LEVELS_IN_A_TILE = 2, 4
+_GAUGING_NEIGHBORS = 2
+
+
+@dataclass(frozen=True)
+class TileSites:
+    """A tile with its halo. Its arrays are by position."""
+
+    layout: Layout
+    own: Bools
+    whole: bool  # whether it is the only tile of its data set
+    ranks: Ints | None
 
 
 class TileTerms(abc.ABC):
@@ -48,8 +58,16 @@ class Nearness(abc.ABC):
     seed = 0
 
     @abc.abstractmethod
-    def terms(self, layout: Layout, lags: _core.LagLayout, own: Bools, whole: bool) -> TileTerms:
-        """Those of the `own` positions. The layout may be the `whole` of its data set."""
+    def terms(self, tile: TileSites, lags: _core.LagLayout) -> TileTerms: ...
+
+    @property
+    def is_ranked(self) -> bool:
+        """Whether its terms follow an order of the sites, which the tiles should share."""
+        return False
+
+    def ranking(self, layout: Layout, lags: _core.LagLayout) -> tuple[Ints, Floats]:
+        """Each position's rank, and how far from it the terms that are conditioned on it lie."""
+        raise NotImplementedError
 
     def cutoffs(self, layout: Layout) -> Reach | None:
         """Lags within which all sites count as near."""
@@ -94,11 +112,11 @@ class _Levels(Nearness):
     def seed(self) -> int:  # type: ignore[override]
         return self.method.seed
 
-    def terms(self, layout: Layout, lags: _core.LagLayout, own: Bools, whole: bool) -> TileTerms:
-        method = self.method
+    def terms(self, tile: TileSites, lags: _core.LagLayout) -> TileTerms:
+        method, layout, own = self.method, tile.layout, tile.own
         if max(map(len, layout.replicates)) < 4:
             return _LinkedBlocks([])
-        if not whole and method._levels > _LEVELS_IN_A_TILE:
+        if not tile.whole and method._levels > _LEVELS_IN_A_TILE:
             method = replace(method, levels=_LEVELS_IN_A_TILE)
         kept = (
             _owned_links(c, own) for c in method._configurations(layout, lags, self.first_level)
@@ -160,9 +178,24 @@ class _Ordered(Nearness):
     method: Vecchia
     far: ClassVar = True
 
-    def terms(self, layout: Layout, lags: _core.LagLayout, own: Bools, whole: bool) -> TileTerms:
-        groups = []
-        for terms in joined_terms(layout, lambda part: self.method._terms(part, lags)):
+    @property
+    def is_ranked(self) -> bool:
+        return self.method.block_size == 1
+
+    def ranking(self, layout: Layout, lags: _core.LagLayout) -> tuple[Ints, Floats]:
+        order, rows = self.method._order(layout, lags), layout.balanced.rows
+        ranks, gaps = np.empty(len(layout), np.int32), np.full(len(layout), np.inf, np.float32)
+        ranks[order] = np.arange(len(order))
+        few = replace(self.method, neighbors=_GAUGING_NEIGHBORS, distant=0)
+        for sites in (t.sites for t in few._terms(layout, lags, order) if t.responses < t.size):
+            gaps[sites[:, -1]] = np.linalg.norm(rows[sites[:, -2]] - rows[sites[:, -1]], axis=1)
+        # Later sites have smaller gaps, and their neighbours lie within so many of those.
+        return ranks, gaps * (1 + 1.2 * (self.method.neighbors / _GAUGING_NEIGHBORS) ** 0.5)
+
+    def terms(self, tile: TileSites, lags: _core.LagLayout) -> TileTerms:
+        groups, own = [], tile.own
+        order = None if tile.ranks is None else tile.ranks.argsort(kind="stable")
+        for terms in self.method._terms(tile.layout, lags, order):
             responses = terms.sites[:, -terms.responses :]
             counts = own[responses].sum(axis=1)
             for count in np.unique(counts[counts > 0]).tolist():

@@ -5,13 +5,16 @@ from collections.abc import Callable
 from typing import Any
 
 from .._cluster.analysis import ClusterAnalysis
+from .._cluster.atlas import Atlas
+from .._cluster.chunks import is_lazy
+from .._cluster.lazy import predict_lazily
 from .._covariance.intervals import intervals, normal_quantile
 from .._covariance.process import Process
 from .._designs.operations import traits_of
 from .._estimation.estimate import Estimate
 from .._inference.analysis import LocalAnalysis
 from .._inference.check import Check
-from .._inference.godambe import ESTIMATORS, Options
+from .._inference.options import ESTIMATORS, Options
 from .._inference.result import Information
 from .._observations.trend import Trend
 from .._prediction.predictor import Predictor
@@ -150,11 +153,14 @@ class Fit:
     def predict(self, coords: Any, **options: Any) -> Prediction:
         """`krige` with this fit's data and model. An estimated trend is estimated again, by GLS.
 
-        `local` is True by default if `auto` found that it helps.
+        `local` is True by default if `auto` found that it helps. Onto a Dask DataFrame or a chunked
+        xarray the result is lazy, and its `with_targets()` gives the mean and std in one piece.
         """
         if self._choice is not None and self._choice.local:
             options.setdefault("local", True)
         with use_threads(self._threads):
+            if is_lazy(coords):
+                return predict_lazily(self._predictor(), coords, **options)
             return self._predictor().predict(coords, **options)
 
     def cross_validate(self, **options: Any) -> CrossValidation:
@@ -212,7 +218,7 @@ class Fit:
         """As it was given, with its free parameters left out."""
         return self._analysis.process
 
-    def _predictor(self) -> Predictor:
+    def _predictor(self) -> Predictor | Atlas:
         return self._analysis.predictor(self._estimate)
 
 

@@ -1,0 +1,134 @@
+"""Prediction from data on a cluster: a sheet for each tile, which holds it with a halo."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._covariance.process import Process
+from .._estimation.estimate import Estimate
+from .._observations.table import Table
+from .._prediction.distribution import Predictive
+from .._prediction.predictor import Predictor
+from .._prediction.results import CrossValidation, Prediction, prediction_of
+from .._prediction.trend import TrendEstimate
+from .._readers.targets import Targets
+from .._support.progress import ProgressOption
+from .._support.types import Floats
+from .query import Query
+from .routes import Route, Router, blended
+from .spread import Spread
+from .workers import Future
+
+_BYTES_PER_SITE = 200  # of a predictor with its tree
+
+
+@dataclass(frozen=True)
+class Sheet:
+    predictor: Predictor
+
+    @classmethod
+    def of(
+        cls, own: Table, halo: list[Table], process: Process, trend: TrendEstimate | None
+    ) -> "Sheet":
+        return cls(Predictor(Table.concat([own, *halo]) if halo else own, process, trend))
+
+    def settle(self, query: Query, count: float) -> tuple[Query, dict[str, float], int | None]:
+        """The query as all of `count` targets must share it, its coefficients and neighbours."""
+        predictor, neighbors = self.predictor, query.options.get("neighbors")
+        exact = predictor.is_exact(int(min(count, 2**62)), neighbors)
+        query = query.with_options(exact=exact)
+        predictor.predict_table(predictor.table.take(slice(0)), **query.options)  # checks them
+        coefficients = predictor.trend_estimate(exact).coefficients
+        return query, coefficients, predictor.neighbors_used(exact, neighbors)
+
+    def predict(self, targets: Targets, query: Query) -> Predictive:
+        return self.predictor.predict_table(targets, **query.options)
+
+    def follow(self, route: Route | None, query: Query) -> Predictive | None:
+        return route and self.predictor.predict_table(route.targets, **query.options)
+
+    def ask(self, question: str, *arguments: Any) -> Any:
+        *positional, options = arguments
+        return getattr(self.predictor, question)(*positional, **options)
+
+    def __sizeof__(self) -> int:
+        return self.predictor.table.__sizeof__() + _BYTES_PER_SITE * len(self.predictor.table)
+
+
+class Atlas:
+    """It answers as a `Predictor` does. A lone sheet is one, and estimates its trend again."""
+
+    def __init__(self, data: Spread, fitted: Estimate) -> None:
+        self.workers, self.outline, self.process = data.workers, data.sketch, fitted.process
+        self._data, self._mosaic = data, data.mosaic(data.tile_count)
+        self._kept: dict[int, Future] = {}
+        self._trend, self.router = None, None
+        if len(self) > 1:
+            trend = data.trend(self.process.mean, self.process.margin)
+            self._trend = TrendEstimate.of(trend, fitted.coefficients)
+            self.router = self.workers.submit(
+                Router, data.landmarks, self._mosaic.boxes, data.units
+            )
+
+    def __len__(self) -> int:
+        return len(self._mosaic.tiles)
+
+    def sheet(self, k: int, submit: Callable[..., Any]) -> Any:
+        return submit(Sheet.of, self._mosaic.tiles[k], self._halos[k], self.process, self._trend)
+
+    def kept(self, k: int) -> Future:
+        """A sheet that stays on the workers, with its search tree."""
+        if k not in self._kept:
+            self._kept[k] = self.sheet(k, self.workers.submit)
+        return self._kept[k]
+
+    def settle(self, query: Query, count: float) -> tuple[Query, dict[str, float], int | None]:
+        count = count if len(self) == 1 else np.inf
+        return self.workers.call(Sheet.settle, self.kept(0), query, count)  # type: ignore[no-any-return]
+
+    def predict(
+        self, coords: Any, *, progress: ProgressOption = None, **options: Any
+    ) -> Prediction:
+        query, columns = Query.of(self.outline, self.process, options)
+        targets, workers = query.read(coords, columns), self.workers
+        query, coefficients, neighbors = self.settle(query, len(targets))
+        if self.router is None:
+            found = workers.call(Sheet.predict, self.kept(0), targets, query)
+        else:
+            routes = workers.call(routes_of, self.router, targets)
+            parts = [workers.submit(Sheet.follow, self.kept(k), routes[k], query) for k in routes]
+            by_tile = dict(zip(routes, workers.gather(parts), strict=True))
+            found = blended(targets.table, routes, by_tile, self.process.margin)
+        return prediction_of(found, targets, coefficients, neighbors)
+
+    def cross_validate(self, **options: Any) -> CrossValidation:
+        return self._ask("cross_validate", options | {"progress": False})  # type: ignore[no-any-return]
+
+    def simulate(self, coords: Any, **options: Any) -> Floats:
+        return self._ask("simulate", coords, options)  # type: ignore[no-any-return]
+
+    @cached_property
+    def _halos(self) -> list[list[Future]]:
+        if len(self) == 1:
+            return [[]]
+        return self._mosaic.nearby(np.zeros(len(self._data.units)), self._data.far)
+
+    def _ask(self, question: str, *arguments: Any) -> Any:
+        if len(self) > 1:
+            raise ValueError(
+                f"{question} needs the data in one place, and these lie in {len(self)} tiles on "
+                "the cluster; load the part that you need as a bl.Data, and use it with fit.model"
+            )
+        return self.workers.call(Sheet.ask, self.kept(0), question, *arguments)
+
+
+def routes_of(router: Router, targets: Targets) -> dict[int, Route]:
+    if targets.areas is not None:
+        raise ValueError(
+            "a polygon's mean needs the data in one place, and these lie in tiles on the cluster; "
+            "use block=, or load the part that you need as a bl.Data and call bl.krige"
+        )
+    return router.routes(targets.table)
