@@ -69,15 +69,14 @@ class ConfigurationLikelihood {
         inner_lags_.prefetch(b);
         const StandardSite one = standard.at<kVaries>(first), two = standard.at<kVaries>(second);
         const Lane weight = load_weights(net_weight_.data(), b, blocks());
-        const Lane margin = add_pairs<PairKind::marginal, kVaries>(
-            one, two, weight, output, sums, [&](int k) { return k == 0 ? first : second; });
+        const Lane margin = add_pairs<kVaries>(one, two, weight, output, sums,
+                                               [&](int k) { return k == 0 ? first : second; });
         if (!(margin > 0).all()) {
           const int lane = first_failed_lane(margin);
           return Evaluation::failure({first[lane], second[lane]});
         }
         BlockRecord::write<kVaries>(one, two, output, stride, record.data());
-        for (std::size_t k = 0; k < width; k += 4)
-          store4(&record[k], records + b * width + k, width);
+        store_rows(record.data(), width, records + b * width);
       }
     }
     return sums.total();
@@ -125,7 +124,7 @@ class ConfigurationLikelihood {
         const Lane margin = regressions[i].compute(entries(i), sums.units.share);
         if (!(margin > 0).all()) return failure(k + first_failed_lane(margin));
       }
-      Lane determinants = 1;
+      Lane determinants = 1, least = 1, most = 1;
       for (std::size_t i = 0, k = run; i < batches; ++i, k += kLanes) {
         cross_lags_.prefetch(k);
         const Lane weight = load_weights(links().weight.data(), k, links().size());
@@ -134,9 +133,10 @@ class ConfigurationLikelihood {
         });
         const Lane det = regressions[i].determinant();
         determinants *= (weight > 1.5).select(det.square(), (weight > 0.5).select(det, 1));
+        if constexpr (kVaries) least = least.min(determinants), most = most.max(determinants);
       }
-      // One logarithm serves the whole run, unless the product has underflowed.
-      if ((determinants > 1e-290).all()) {
+      // One logarithm serves the whole run, unless the product has left the range of doubles.
+      if ((least.min(determinants) > 1e-290).all() && (most < 1e290).all()) {
         sums.log_det += logarithm(determinants);
         continue;
       }

@@ -6,49 +6,35 @@
 
 namespace blocklik::detail {
 
-/// What a block keeps for its links: its two residuals, its outputs at unit variances and, where
-/// the diagonal varies, the rest of its two StandardSites.
+/// What a block keeps for its links: its two residuals and its outputs; then, where the diagonal
+/// varies, its two variances; then, if there are several, its two variables.
 struct BlockRecord {
-  enum Tail { kScales = 0, kLogVariances = 2, kVariables = 3 };
-
-  /// Records are whole multiples of what gather4 reads.
   static constexpr std::size_t width(std::size_t outputs, bool varies, bool variables) {
-    return 4 * ceil_div(2 + outputs + (varies ? kVariables + 2 * variables : 0), 4);
+    return 2 * (1 + ceil_div(outputs, 2) + varies + variables);
   }
 
   /// `record` needs room for the variables, whether or not its width counts them.
   template <bool kVaries>
   static void write(const StandardSite& one, const StandardSite& two, const Lane* outputs,
                     std::size_t count, Lane* record) {
-    record[0] = one.residual;
-    record[1] = two.residual;
-    for (std::size_t k = 0; k < count; ++k)
-      record[2 + k] = scaled<kVaries>(outputs[k], one.scale * two.scale);
-    if constexpr (kVaries) {
-      Lane* tail = record + 2 + count;
-      tail[kScales] = one.scale, tail[kScales + 1] = two.scale;
-      tail[kLogVariances] = one.log_variance + two.log_variance;
-      tail[kVariables] = one.variable, tail[kVariables + 1] = two.variable;
-    }
+    *record++ = one.residual, *record++ = two.residual;
+    for (std::size_t k = 0; k < count; ++k) *record++ = outputs[k];
+    if constexpr (!kVaries) return;
+    *record++ = one.variance, *record++ = two.variance;
+    *record++ = one.variable, *record++ = two.variable;
   }
 };
 
 /// What is known of blocks A and B: their records, and in `cross` the outputs of (A1, B1),
-/// (A1, B2), (A2, B1) and (A2, B2), `stride` apart.
+/// (A1, B2), (A2, B1) and (A2, B2), `stride` apart. Sites count A1, A2, B1, B2.
 template <bool kVaries>
 struct LinkEntries {
   const Lane *a, *b, *cross;
   std::size_t stride;
 
-  /// Of site k of A1, A2, B1 and B2, where the diagonal varies.
-  const Lane* tail(BlockRecord::Tail field, int k) const {
-    return (k < 2 ? a : b) + 2 + stride + field + k % 2;
-  }
-  Lane scale(int k) const { return kVaries ? *tail(BlockRecord::kScales, k) : Lane(1); }
-  /// x, scaled as cross entry k is.
-  Lane across(const Lane& x, int k) const {
-    return scaled<kVaries>(x, scale(k / 2) * scale(2 + k % 2));
-  }
+  Lane times_variance(const Lane& x, int site) const { return kVaries ? x * *variance(site) : x; }
+  const Lane* variance(int site) const { return (site < 2 ? a : b) + 2 + stride + site % 2; }
+  const Lane* variable(int site) const { return variance(site) + 2; }
 };
 
 /// With C the cross covariance, the regression of A on B is P = C B^-1, and what it leaves has the
@@ -58,22 +44,25 @@ class BlockRegression {
   /// Returns a margin, which is not positive where W is singular.
   template <bool kVaries>
   Lane compute(const LinkEntries<kVaries>& link, double share) {
-    const auto cross = [&](int k) { return link.across(share * link.cross[k * link.stride], k); };
+    const auto cross = [&](int k) { return share * link.cross[k * link.stride]; };
+    const auto by = [&](int site, const Lane& x) { return link.times_variance(x, site); };
     const Lane a = share * link.a[2], b = share * link.b[2];
     const Lane c11 = cross(0), c12 = cross(1), c21 = cross(2), c22 = cross(3);
 
     // P and W first carry a factor det B, so that one division serves both inverses.
-    const Lane det_b = 1 - b.square();
-    const Lane p11 = c11 - b * c12, p12 = c12 - b * c11, p21 = c21 - b * c22, p22 = c22 - b * c21;
-    const Lane w11 = det_b - p11 * c11 - p12 * c12, w22 = det_b - p21 * c21 - p22 * c22;
+    const Lane det_b = by(2, by(3, 1)) - b.square(), a1 = by(0, det_b), a2 = by(1, det_b);
+    const Lane p11 = by(3, c11) - b * c12, p12 = by(2, c12) - b * c11;
+    const Lane p21 = by(3, c21) - b * c22, p22 = by(2, c22) - b * c21;
+    const Lane w11 = a1 - p11 * c11 - p12 * c12, w22 = a2 - p21 * c21 - p22 * c22;
     const Lane w12 = det_b * a - p11 * c21 - p12 * c22;
     const Lane det_w = w11 * w22 - w12.square(), both = (det_b * det_w).inverse();
-    const Lane over_b = both * det_w, over_w = both * det_b.square(), floor = kSingular * det_b;
+    const Lane over_b = both * det_w, over_w = both * det_b.square();
     p11_ = p11 * over_b, p12_ = p12 * over_b, p21_ = p21 * over_b, p22_ = p22 * over_b;
     q11_ = w22 * over_w, q22_ = w11 * over_w, minus_q12_ = w12 * over_w;
-    gamma1_ = over_b * (link.b[0] - b * link.b[1]), gamma2_ = over_b * (link.b[1] - b * link.b[0]);
+    gamma1_ = over_b * (by(3, link.b[0]) - b * link.b[1]);
+    gamma2_ = over_b * (by(2, link.b[1]) - b * link.b[0]);
     determinant_ = det_w * over_b.square();
-    return (w11 - floor).min(det_w - floor * w11);
+    return (w11 - kSingular * a1).min(det_w - kSingular * a2 * w11);
   }
 
   const Lane& determinant() const { return determinant_; }
@@ -100,21 +89,14 @@ class BlockRegression {
     const Lane back1 = -(p11_ * x1 + p21_ * x2), back2 = -(p12_ * x1 + p22_ * x2);
     const Lane in_b = back2 * gamma1_ - p11_ * g12 - p21_ * g22;
     const Lane* cross = link.cross;
-    sums.add_entries<kOutputs>({in_b, link.across(g11, 0), link.across(g12, 1), link.across(g21, 2),
-                                link.across(g22, 3), m12},
+    sums.add_entries<kOutputs>({in_b, g11, g12, g21, g22, m12},
                                {link.b + 2, cross, cross + link.stride, cross + 2 * link.stride,
                                 cross + 3 * link.stride, link.a + 2});
-    const auto own = [&](const Lane& x, int k) { return scaled<kVaries>(x, link.scale(k)); };
-    sums.add_mean({own(x1, 0), own(x2, 1), own(back1, 2), own(back2, 3)}, get_sites);
-    if constexpr (kVaries) {
-      const Lane in_b1 = back1 * gamma1_ - p11_ * g11 - p21_ * g21;
-      const Lane in_b2 = back2 * gamma2_ - p12_ * g12 - p22_ * g22;
-      const auto twice = [&](const Lane& x, int k) { return own(own(x, k), k); };
-      const auto variable = [&](int k) { return link.tail(BlockRecord::kVariables, k); };
-      sums.add_diagonal({twice(m11, 0), twice(m22, 1), twice(in_b1, 2), twice(in_b2, 3)},
-                        {variable(0), variable(1), variable(2), variable(3)});
-      sums.log_det += weight * *link.tail(BlockRecord::kLogVariances, 0);
-    }
+    sums.add_mean({x1, x2, back1, back2}, get_sites);
+    if constexpr (kVaries)
+      sums.add_diagonal({m11, m22, back1 * gamma1_ - p11_ * g11 - p21_ * g21,
+                         back2 * gamma2_ - p12_ * g12 - p22_ * g22},
+                        {link.variable(0), link.variable(1), link.variable(2), link.variable(3)});
   }
 
  private:

@@ -1,4 +1,4 @@
-// Observations brought to unit variance, at which the lane kernels work.
+// Observations in the units in which the lane kernels work.
 #pragma once
 
 #include <cmath>
@@ -8,8 +8,8 @@
 
 namespace blocklik::detail {
 
-/// Everything is first divided by one variance, the unit. Where the diagonal is constant that is
-/// all; where it varies, each observation then has a scale of its own.
+/// Everything is divided by one variance, the unit. A constant diagonal is then all ones, and costs
+/// the kernels nothing.
 struct Units {
   explicit Units(const CovarianceFunction& covariance)
       : variance(covariance.diagonal(0).variance()),
@@ -32,31 +32,32 @@ inline Lane variances(const Points& points, const LaneIndex& sites,
   return out;
 }
 
-/// One observation in each lane. Where the diagonal is constant, only its residual is set.
+/// One observation in each lane, in Units.
 struct StandardSite {
-  Lane residual;      ///< at unit variance
-  Lane scale;         ///< 1 / its standard deviation, in Units
-  Lane log_variance;  ///< in Units
-  Lane variable;
+  Lane residual, variance, variable;
 };
 
-/// x, times `scale` where the diagonal varies.
+/// x * variance, where the variance is known to be 1 unless the diagonal varies.
 template <bool kVaries>
-Lane scaled(const Lane& x, const Lane& scale) {
-  if constexpr (kVaries) return x * scale;
+Lane times(const Lane& x, const Lane& variance) {
+  if constexpr (kVaries) return x * variance;
   return x;
 }
 
-/// The observations of one evaluation. Where the diagonal varies, they are tabulated once.
+/// The observations of one evaluation. Where the diagonal varies, residuals and variances are put
+/// side by side, so that one gather fetches both.
 class StandardSites {
  public:
   StandardSites(const Points& points, const CovarianceFunction& of, const Observations& observed,
                 const Execution& exec)
-      : covariance(of), data(observed), varies(of.varies(points)), units_(of) {
+      : covariance(of),
+        data(observed),
+        varies(of.varies(points)),
+        units_(of),
+        variables_(of.variables() > 1 ? points.marks().variable : nullptr) {
     if (!varies) return;
-    const std::size_t n = points.size();
-    table_.reset(new Lane[4 * ceil_div(n, kLanes) + 1]);
-    parallel_ranges(exec, {n, 8192},
+    table_.reset(new double[2 * std::size_t(points.size())]);
+    parallel_ranges(exec, {std::size_t(points.size()), 16384},
                     [&](std::size_t begin, std::size_t end) { tabulate(points, begin, end); });
   }
 
@@ -66,28 +67,28 @@ class StandardSites {
 
   template <bool kVaries>
   StandardSite at(const LaneIndex& sites) const {
-    if constexpr (!kVaries) return {units_.standardize * gather(data.residuals, sites), 1, 0, 0};
-    Lane row[4];
-    gather4(table_[0].data(), sites.data(), 4, row);
-    return {row[0], row[1], row[2], row[3]};
+    if constexpr (!kVaries) return {units_.standardize * gather(data.residuals, sites), 1, 0};
+    Lane row[2];
+    gather2(table_.get(), sites.data(), 2, row);
+    return {row[0], row[1], variables_ ? gather(variables_, sites) : 0};
   }
 
  private:
-  BLOCKLIK_DETAIL_FLATTEN void tabulate(const Points& points, std::size_t begin, std::size_t end) {
-    for (std::size_t first = begin; first < end; first += kLanes) {
-      LaneIndex sites;
-      for (int l = 0; l < kLanes; ++l) sites[l] = Index(std::min(first + l, end - 1));
-      const Lane variance = variances(points, sites, covariance) * (1 / units_.variance);
-      const Lane scale = inverse_root(variance);
-      const Lane row[4] = {units_.standardize * scale * gather(data.residuals, sites), scale,
-                           logarithm(variance),
-                           covariance.variables() > 1 ? gather(points.marks().variable, sites) : 0};
-      store4(row, table_[0].data() + 4 * first, 4);
+  void tabulate(const Points& points, std::size_t begin, std::size_t end) {
+    const double *errors = points.marks().error_variance, *residuals = data.residuals;
+    const double standardize = units_.standardize, per_unit = 1 / units_.variance;
+    double* const table = table_.get();
+    for (std::size_t i = begin; i < end; ++i) {
+      table[2 * i] = standardize * residuals[i];
+      table[2 * i + 1] = errors ? 1 + per_unit * errors[i] : 1;
     }
+    for (std::size_t i = begin; i < end && variables_; ++i)
+      table[2 * i + 1] = per_unit * covariance.variance(points, Index(i));
   }
 
   Units units_;
-  std::unique_ptr<Lane[]> table_;
+  const Index* variables_;
+  std::unique_ptr<double[]> table_;
 };
 
 }  // namespace blocklik::detail

@@ -48,7 +48,7 @@ class TermBatch {
 
   /// Whether any site that has been placed had a scale of its own.
   bool varies() const { return varies_; }
-  /// As in a StandardSite.
+  /// 1 / the standard deviation of site k, in Units.
   const Lane& scale(int k) const { return scales_[k]; }
   const Lane& variable(int k) const { return places_[k].variable; }
   /// The standard deviation of site k on the data's own scale, and its inverse.

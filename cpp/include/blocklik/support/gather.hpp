@@ -89,10 +89,35 @@ inline int first_failed_lane(const Lane& margin) {
 /// How far gather4 may read past a table whose rows are shorter than four.
 inline constexpr std::size_t kGatherPadding = 3;
 
-/// Four adjacent columns of the given rows. Loading rows and transposing beats four gathers.
-inline void gather4(const double* table, const Index* rows, std::size_t stride, Lane* out) {
+/// Two adjacent columns of the given rows, for the price of one.
+inline void gather2(const double* table, const Index* rows, std::size_t stride, Lane* out) {
   const auto row = [&](int l) { return table + rows[l] * stride; };
 #if defined(EIGEN_VECTORIZE_AVX512)
+  const auto every_other = [&](int first) {
+    __m512 four = _mm512_castps128_ps512(_mm_castpd_ps(_mm_loadu_pd(row(first))));
+    for (int k = 1; k < 4; ++k)
+      four = _mm512_mask_broadcast_f32x4(four, 0xf << 4 * k,
+                                         _mm_castpd_ps(_mm_loadu_pd(row(first + 2 * k))));
+    return _mm512_castps_pd(four);
+  };
+  const __m512d even = every_other(0), odd = every_other(1);
+  _mm512_storeu_pd(out[0].data(), _mm512_unpacklo_pd(even, odd));
+  _mm512_storeu_pd(out[1].data(), _mm512_unpackhi_pd(even, odd));
+#elif defined(EIGEN_VECTORIZE_AVX)
+  const __m256d even = _mm256_loadu2_m128d(row(2), row(0)),
+                odd = _mm256_loadu2_m128d(row(3), row(1));
+  _mm256_storeu_pd(out[0].data(), _mm256_unpacklo_pd(even, odd));
+  _mm256_storeu_pd(out[1].data(), _mm256_unpackhi_pd(even, odd));
+#else
+  for (int c = 0; c < 2; ++c)
+    for (int l = 0; l < kLanes; ++l) out[c][l] = row(l)[c];
+#endif
+}
+
+/// Four adjacent columns of the given rows. Loading rows and transposing beats four gathers.
+inline void gather4(const double* table, const Index* rows, std::size_t stride, Lane* out) {
+#if defined(EIGEN_VECTORIZE_AVX512)
+  const auto row = [&](int l) { return table + rows[l] * stride; };
   const auto two = [&](int low, int high) {
     const __m512d both = _mm512_castpd256_pd512(_mm256_loadu_pd(row(low)));
     return _mm512_mask_broadcast_f64x4(both, 0xf0, _mm256_loadu_pd(row(high)));
@@ -104,24 +129,9 @@ inline void gather4(const double* table, const Index* rows, std::size_t stride, 
   _mm512_storeu_pd(out[1].data(), _mm512_shuffle_f64x2(odd_low, odd_high, 0x88));
   _mm512_storeu_pd(out[2].data(), _mm512_shuffle_f64x2(even_low, even_high, 0xdd));
   _mm512_storeu_pd(out[3].data(), _mm512_shuffle_f64x2(odd_low, odd_high, 0xdd));
-#elif defined(EIGEN_VECTORIZE_AVX)
-  for (int c = 0; c < 4; c += 2) {
-    const __m256d r02 = _mm256_loadu2_m128d(row(2) + c, row(0) + c);
-    const __m256d r13 = _mm256_loadu2_m128d(row(3) + c, row(1) + c);
-    _mm256_storeu_pd(out[c].data(), _mm256_unpacklo_pd(r02, r13));
-    _mm256_storeu_pd(out[c + 1].data(), _mm256_unpackhi_pd(r02, r13));
-  }
 #else
-  for (int c = 0; c < 4; ++c)
-    for (int l = 0; l < kLanes; ++l) out[c][l] = row(l)[c];
+  for (int c = 0; c < 4; c += 2) gather2(table + c, rows, stride, out + c);
 #endif
-}
-
-/// All of the given rows, whose `width` is a multiple of four.
-inline void gather_rows(const double* table, const Index* rows, std::size_t width, Lane* out) {
-  Index own[kLanes];  // A copy, which the compiler knows that the stores leave alone.
-  for (int l = 0; l < kLanes; ++l) own[l] = rows[l];
-  for (std::size_t c = 0; c < width; c += 4) gather4(table + c, own, width, out + c);
 }
 
 /// Starts to fetch list[begin, end) into the cache.
@@ -149,6 +159,23 @@ inline void store4(const Lane* columns, double* table, std::size_t stride) {
   for (int l = 0; l < kLanes; ++l)
     for (int c = 0; c < 4; ++c) table[l * stride + c] = columns[c][l];
 #endif
+}
+
+/// The whole of the given rows, whose `width` is even.
+inline void gather_rows(const double* table, const Index* rows, std::size_t width, Lane* out) {
+  Index own[kLanes];  // A copy, which the compiler knows that the stores leave alone.
+  for (int l = 0; l < kLanes; ++l) own[l] = rows[l];
+  std::size_t c = 0;
+  for (; c + 4 <= width; c += 4) gather4(table + c, own, width, out + c);
+  if (c < width) gather2(table + c, own, width, out + c);
+}
+
+/// The inverse of gather_rows, to kLanes consecutive rows.
+inline void store_rows(const Lane* columns, std::size_t width, double* table) {
+  std::size_t c = 0;
+  for (; c + 4 <= width; c += 4) store4(columns + c, table + c, width);
+  for (int l = 0; l < kLanes && c < width; ++l)
+    for (int k = 0; k < 2; ++k) table[l * width + c + k] = columns[c + k][l];
 }
 
 }  // namespace detail

@@ -11,12 +11,13 @@
 namespace blocklik::detail {
 
 inline constexpr double kLog2 = 0x1.62e42fefa39efp-1, kPerLog2 = 0x1.71547652b82fep0;
+/// log 2 in two parts, of which the first is short enough for its multiples to be exact.
+inline constexpr double kLog2High = 0x1.62e42fee00000p-1, kLog2Low = 0x1.a39ef35793c76p-33;
 
 /// exp(-x) for x >= 0, to 2 ulp, by a series alone. See `decay`.
 inline Lane decay_by_series(const Lane& x) {
   // Adding 1.5 * 2^52 rounds to an integer k, and leaves k + 1023, an exponent, in the low bits.
-  constexpr double kRound = 0x1.8p52 + 1023, kLog2High = 0x1.62e42fee00000p-1;
-  constexpr double kLog2Low = 0x1.a39ef35793c76p-33;
+  constexpr double kRound = 0x1.8p52 + 1023;
   const Lane shifted = kRound - x * kPerLog2, k = kRound - shifted;
   const Lane r = (k * kLog2High - x) + k * kLog2Low, r2 = r.square();
 
@@ -50,7 +51,7 @@ inline Lane look_up(const double (&table)[16], __m512i index) {
   return lane_of(_mm512_permutex2var_pd(_mm512_load_pd(table), index, _mm512_load_pd(table + 8)));
 }
 
-/// exp(-x) for x >= 0, to 2 ulp of the result and 1 of x. Below 4e-44 it gives 0, because products
+/// exp(-x) for x >= 0, to 2 ulp. Below 4e-44 it gives 0, because products
 /// of such numbers turn denormal and slow. A table that fits in two registers halves the series.
 inline Lane decay(const Lane& x) {
   alignas(64) static constexpr double kSixteenthPowersOfTwo[16] = {
@@ -61,7 +62,7 @@ inline Lane decay(const Lane& x) {
   // Adding 1.5 * 2^48 rounds to k, in sixteenths, and leaves their number in the low bits.
   constexpr double kRound = 0x1.8p48;
   const Lane shifted = kRound - x * kPerLog2, k = shifted - kRound;
-  const Lane r = lane_of(_mm512_fnmsub_pd(packet_of(k), _mm512_set1_pd(kLog2), packet_of(x)));
+  const Lane r = (k * -kLog2High - x) - k * kLog2Low;
 
   // The Taylor series to r^7, its last term spread over the others by Chebyshev's economisation.
   constexpr double kReach2 = kLog2 * kLog2 / 1024, kLast = 7 * kReach2 / 5040;
