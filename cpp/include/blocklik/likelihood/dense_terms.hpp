@@ -21,7 +21,16 @@ struct DenseTerms {
   bool restricted;  ///< REML: integrate out the intercept and the covariates' coefficients.
 };
 
-/// The gradient <V V' - copies Sigma^-1, dSigma> / 2. The inverse is never held: a task solves for
+/// X at some sites: a column of ones, then the covariates.
+inline Eigen::MatrixXd design_matrix(const Observations& data, const Index* sites, Index count) {
+  const int q = data.covariate_count;
+  Eigen::MatrixXd x = Eigen::MatrixXd::Ones(count, 1 + q);
+  for (Index i = 0; i < count; ++i)
+    for (int k = 0; k < q; ++k) x(i, 1 + k) = data.covariates[std::size_t(sites[i]) * q + k];
+  return x;
+}
+
+/// The gradient -<copies Sigma^-1 - V V', dSigma> / 2. The inverse is never held: a task solves for
 /// one panel of its lower triangle, which needs only the trailing part of the factor.
 inline Eigen::VectorXd dense_gradient(const DenseTerms& terms, const CovarianceFunction& covariance,
                                       const Eigen::MatrixXd& factor, const Eigen::MatrixXd& v,
@@ -32,10 +41,10 @@ inline Eigen::VectorXd dense_gradient(const DenseTerms& terms, const CovarianceF
   return ordered_sum(exec, panels.count(), zero, [&] {
     return [&](std::size_t t) {
       const std::size_t top = panels.begin(t), rows = n - top, width = panels.size(t);
-      Eigen::MatrixXd pull = -double(terms.copies) * Eigen::MatrixXd::Identity(rows, width);
+      Eigen::MatrixXd pull = double(terms.copies) * Eigen::MatrixXd::Identity(rows, width);
       solve_lower(factor.bottomRightCorner(rows, rows), pull, exec);
       solve_upper(factor.bottomRightCorner(rows, rows), pull, exec);
-      pull.noalias() += v.bottomRows(rows) * v.middleRows(top, width).transpose();
+      subtract_product(pull, v.bottomRows(rows), v.middleRows(top, width), Transposed::right);
       pull.topRows(width) *= 0.5;  // Entries below this square also stand for their mirror images.
 
       std::vector<double> by_output(covariance.entries().outputs());
@@ -50,7 +59,7 @@ inline Eigen::VectorXd dense_gradient(const DenseTerms& terms, const CovarianceF
       }
       Eigen::VectorXd gradient = zero;
       for (int p = 0; p < gradient.size(); ++p)
-        gradient[p] = covariance.contract(p, by_output.data(), by_variable.data());
+        gradient[p] = -covariance.contract(p, by_output.data(), by_variable.data());
       return gradient;
     };
   });
@@ -60,12 +69,9 @@ inline Eigen::VectorXd dense_gradient(const DenseTerms& terms, const CovarianceF
 inline void restrict_to_contrasts(const DenseTerms& terms, const Observations& data,
                                   const Eigen::MatrixXd& factor, Eigen::MatrixXd& v, double& value,
                                   const Execution& exec) {
-  const int q = data.covariate_count;
-  Eigen::MatrixXd x = Eigen::MatrixXd::Ones(factor.rows(), 1 + q);
-  for (Eigen::Index i = 0; i < x.rows(); ++i)
-    for (int k = 0; k < q; ++k) x(i, 1 + k) = data.covariates[std::size_t(terms.sites[i]) * q + k];
+  Eigen::MatrixXd x = design_matrix(data, terms.sites, terms.pattern.size());
   solve_lower(factor, x, exec);
-  for (int k = 0; k <= q; ++k) {  // Gram-Schmidt
+  for (int k = 0; k < x.cols(); ++k) {  // Gram-Schmidt
     for (int j = 0; j < k; ++j) x.col(k) -= x.col(j).dot(x.col(k)) * x.col(j);
     const double length = x.col(k).norm();
     if (!(length > 0)) throw std::invalid_argument("REML needs linearly independent covariates");

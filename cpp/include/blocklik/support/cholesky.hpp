@@ -18,10 +18,21 @@ inline constexpr std::size_t kTile = 256;
 using MatrixRef = Eigen::Ref<Eigen::MatrixXd>;
 using ConstMatrixRef = Eigen::Ref<const Eigen::MatrixXd>;
 
+enum class Transposed { neither, left, right };
+
+/// c -= a b. All products come here, because each new kind of operand costs seconds to compile.
+inline void subtract_product(MatrixRef c, const ConstMatrixRef& a, const ConstMatrixRef& b,
+                             Transposed which) {
+  if (which == Transposed::neither) c.noalias() -= a * b;
+  if (which == Transposed::left) c.noalias() -= a.transpose() * b;
+  if (which == Transposed::right) c.noalias() -= a * b.transpose();
+}
+
 inline Index factor_tile(MatrixRef a, const double* variances) {
   for (Eigen::Index j = 0; j < a.rows(); ++j) {
     const Eigen::Index rest = a.rows() - j;
-    a.col(j).tail(rest).noalias() -= a.bottomLeftCorner(rest, j) * a.row(j).head(j).transpose();
+    subtract_product(a.block(j, j, rest, 1), a.block(j, 0, rest, j), a.block(j, 0, 1, j),
+                     Transposed::right);
     if (!(a(j, j) > kSingular * std::abs(variances[j]))) return static_cast<Index>(j);
     a.col(j).tail(rest) /= std::sqrt(a(j, j));
   }
@@ -47,8 +58,8 @@ inline Index cholesky(MatrixRef a, const Execution& exec) {
     });
     parallel_for(exec, later, [&](std::size_t t) {
       const std::size_t j = k + 1 + t, top = tiles.begin(j), rows = tiles.total - top;
-      a.block(top, top, rows, tiles.size(j)).noalias() -=
-          a.block(top, tiles.begin(k), rows, kTile) * tile(j, k).transpose();
+      subtract_product(a.block(top, top, rows, tiles.size(j)),
+                       a.block(top, tiles.begin(k), rows, kTile), tile(j, k), Transposed::right);
     });
   }
   return kNoSite;
@@ -60,9 +71,10 @@ inline void solve_lower(ConstMatrixRef factor, MatrixRef b, const Execution& exe
   for (std::size_t k = 0; k < tiles.count(); ++k) {
     exec.poll();
     const std::size_t top = tiles.begin(k), size = tiles.size(k), rest = tiles.total - tiles.end(k);
-    auto solved = b.middleRows(top, size);
+    MatrixRef solved = b.middleRows(top, size);
     factor.block(top, top, size, size).triangularView<Eigen::Lower>().solveInPlace(solved);
-    b.bottomRows(rest).noalias() -= factor.block(top + size, top, rest, size) * solved;
+    subtract_product(b.bottomRows(rest), factor.block(top + size, top, rest, size), solved,
+                     Transposed::neither);
   }
 }
 
@@ -72,8 +84,9 @@ inline void solve_upper(ConstMatrixRef factor, MatrixRef b, const Execution& exe
   for (std::size_t k = tiles.count(); k-- > 0;) {
     exec.poll();
     const std::size_t top = tiles.begin(k), size = tiles.size(k), rest = tiles.total - tiles.end(k);
-    auto solved = b.middleRows(top, size);
-    solved.noalias() -= factor.block(top + size, top, rest, size).transpose() * b.bottomRows(rest);
+    MatrixRef solved = b.middleRows(top, size);
+    subtract_product(solved, factor.block(top + size, top, rest, size), b.bottomRows(rest),
+                     Transposed::left);
     factor.block(top, top, size, size)
         .transpose()
         .triangularView<Eigen::Upper>()
