@@ -78,7 +78,9 @@ int main(int argc, char** argv) {
               slow / fast, 1e3 * set_up);
 
   const double exp_cost = nanoseconds_per_call([](bl::Lane x) { return bl::detail::decay(x); });
-  std::printf("one vectorised exp: %.2f ns as the kernels compute it, %.2f ns by Eigen\n", exp_cost,
+  std::printf("one vectorised exp: %.2f ns in the kernels, %.2f ns by a series, %.2f ns by Eigen\n",
+              exp_cost,
+              nanoseconds_per_call([](bl::Lane x) { return bl::detail::decay_by_series(x); }),
               nanoseconds_per_call([](bl::Lane x) { return (-x).exp(); }));
   std::printf("ns per term, value and gradient\n");
   std::printf("  %-32s %9s %10s %7d threads %12s\n", "kernel", "terms", "1 thread", many.threads,
@@ -104,6 +106,11 @@ int main(int argc, char** argv) {
   report("  Matern, smoothness estimated", *bicl, links_of(*bicl), 4, tabulated);
   const bl::BiConditionalLikelihood nearest(points, bl::bi_conditional_design(points, points));
   report("bi-CL, nearest blocks", nearest, links_of(nearest), 4, fixed);
+  const std::vector<double> errors(kSites, kNugget);
+  const bl::Points with_errors = points.marked({nullptr, nullptr, errors.data()});
+  report("  known errors",
+         bl::BiConditionalLikelihood(with_errors, bl::bi_conditional_design(points, points)),
+         links_of(nearest), 4, fixed);
   for (const auto& [name, kind] : {std::pair{"marginal pairs", bl::PairKind::marginal},
                                    {"conditional pairs", bl::PairKind::conditional},
                                    {"difference pairs", bl::PairKind::difference}}) {

@@ -42,10 +42,24 @@ class TaperedLikelihood final : public GaussianLikelihood {
   }
 
   Index sites() const override { return points_.size(); }
-  const Points& points() const { return points_; }
   const Links& links() const { return links_; }
   /// The entries of the Cholesky factor, which an evaluation holds five times over.
   std::int64_t factor_size() const { return solver_->size(); }
+
+  /// The row and column at place k of a vector.
+  std::pair<Index, Index> entry(Eigen::Index k) const {
+    if (k < n()) return {Index(k), Index(k)};
+    return {links_.first[k - n()], links_.second[k - n()]};
+  }
+
+  /// Sigma, then its slope in each parameter, as columns.
+  Eigen::MatrixXd on_pattern(const CovarianceFunction& covariance, const Execution& exec) const {
+    std::vector<Index> first = detail::consecutive(0, n()), second = first;
+    first.insert(first.end(), links_.first.begin(), links_.first.end());
+    second.insert(second.end(), links_.second.begin(), links_.second.end());
+    return detail::covariance_at_pairs(points_, first.data(), second.data(), first.size(),
+                                       covariance, exec);
+  }
 
   /// The two-taper score's quadratic forms, a column for each parameter, then the column Z o T.
   /// Empty if the tapered matrix is singular.
@@ -101,20 +115,6 @@ class TaperedLikelihood final : public GaussianLikelihood {
   };
 
   Index n() const { return points_.size(); }
-
-  std::pair<Index, Index> entry(Eigen::Index k) const {
-    if (k < n()) return {Index(k), Index(k)};
-    return {links_.first[k - n()], links_.second[k - n()]};
-  }
-
-  /// Sigma, then its slope in each parameter, as columns.
-  Eigen::MatrixXd on_pattern(const CovarianceFunction& covariance, const Execution& exec) const {
-    std::vector<Index> first = detail::consecutive(0, n()), second = first;
-    first.insert(first.end(), links_.first.begin(), links_.first.end());
-    second.insert(second.end(), links_.second.begin(), links_.second.end());
-    return detail::covariance_at_pairs(points_, first.data(), second.data(), first.size(),
-                                       covariance, exec);
-  }
 
   Eigen::MatrixXd tapered(const CovarianceFunction& covariance, const Execution& exec) const {
     Eigen::MatrixXd table = on_pattern(covariance, exec);

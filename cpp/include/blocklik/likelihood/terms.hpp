@@ -14,6 +14,25 @@ namespace blocklik {
 /// Joint densities of more sites than this go to the dense kernel.
 inline constexpr int kLargestLaneTerm = 48;
 
+namespace detail {
+
+inline bool takes_lanes(const Terms& terms) {
+  return !terms.pattern && (terms.size <= kLargestLaneTerm || terms.responses < terms.size);
+}
+
+/// How many matrices the dense kernel factorises for these terms.
+inline std::size_t dense_matrices(const Terms& terms) {
+  return takes_lanes(terms) ? 0 : terms.pattern ? terms.count() > 0 : terms.count();
+}
+
+inline DenseTerms dense_terms(const Points& points, const Terms& terms, std::size_t matrix) {
+  const Index* sites = terms.sites.data() + matrix * terms.size;
+  if (terms.pattern) return {*terms.pattern, sites, terms.count(), false};
+  return {points.take(sites, terms.size), sites, 1, false};
+}
+
+}  // namespace detail
+
 /// Blocks, block pairs, Vecchia, or a design of the caller's own.
 class TermLikelihood final : public GaussianLikelihood {
  public:
@@ -45,13 +64,10 @@ class TermLikelihood final : public GaussianLikelihood {
     // Many middling matrices are shared among the threads; a large one keeps them all busy itself.
     std::vector<std::pair<const Terms*, std::size_t>> middling;
     for (const Terms& terms : design_) {
-      if (!terms.pattern && (terms.size <= kLargestLaneTerm || terms.responses < terms.size)) {
+      if (detail::takes_lanes(terms))
         total += detail::evaluate_small(points_, terms, covariance, data, exec);
-        continue;
-      }
-      const std::size_t matrices = terms.pattern ? terms.count() > 0 : terms.count();
       const bool large = terms.size > 1024 || (terms.pattern && terms.count() > 1024);
-      for (std::size_t t = 0; t < matrices && total.ok(); ++t) {
+      for (std::size_t t = 0; t < detail::dense_matrices(terms) && total.ok(); ++t) {
         if (large) {
           total += evaluate_dense(terms, t, covariance, data, derivatives, exec);
         } else {
@@ -71,9 +87,7 @@ class TermLikelihood final : public GaussianLikelihood {
   Evaluation evaluate_dense(const Terms& terms, std::size_t t, const CovarianceFunction& covariance,
                             const Observations& data, bool derivatives,
                             const Execution& exec) const {
-    const Index* sites = terms.sites.data() + t * terms.size;
-    const detail::DenseTerms dense{terms.pattern ? *terms.pattern : points_.take(sites, terms.size),
-                                   sites, terms.pattern ? terms.count() : 1, false};
+    const detail::DenseTerms dense = detail::dense_terms(points_, terms, t);
     detail::check_covariance(dense.pattern, covariance);
     return detail::evaluate_dense(dense, terms.weights[t], covariance, data, derivatives, exec);
   }
@@ -95,6 +109,7 @@ class ExactLikelihood final : public GaussianLikelihood {
   }
 
   Index sites() const override { return points_.size(); }
+  bool restricted() const { return restricted_; }
   const Points& points() const { return points_; }
 
  private:
