@@ -20,6 +20,6 @@ def example_data():
 
 def test_the_example_lists_the_estimate_of_python():
     listed = re.search(r"kFromPython\[\] = \{(.*?)\}", SOURCE.read_text())[1].split(",")
-    params = bl.fit(example_data(), bl.Exponential()).params
-    found = [params[name] for name in ("nugget", "variance", "scale", "mean")]
+    fit = bl.fit(example_data(), bl.Exponential())
+    found = [*fit.params.values(), *fit.coefficients.values()]
     np.testing.assert_allclose(found, np.array(listed, dtype=float), rtol=1e-4)
