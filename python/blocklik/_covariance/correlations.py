@@ -25,6 +25,9 @@ def intervals(
     for row in _fixed_first(matrices.shape[-1], fixed):
         columns = sorted(earlier, key=lambda column: _pair(row, column) not in fixed)
         for k, column in enumerate(columns):
+            if not k:
+                yield _pair(row, column), np.zeros(1), np.array([1 + slack])
+                continue
             given, ends = columns[:k], [row, column]
             across = matrices[:, given][:, :, ends]
             among = matrices[:, given][:, :, given] + slack * np.eye(k)

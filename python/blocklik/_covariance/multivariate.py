@@ -2,6 +2,7 @@
 
 import abc
 import dataclasses
+import functools
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Self
@@ -92,8 +93,7 @@ class Multivariate(Combination):
 
     def _keys(self, stem: str) -> dict[str, Any]:
         """The stem's parameters, each with its variable or pair of variables."""
-        groups = itertools.combinations(self._variables, self._stems[stem][1])
-        return {f"{stem}[{','.join(g)}]": g if len(g) > 1 else g[0] for g in groups}
+        return _keys_of(stem, self._variables, self._stems[stem][1])
 
     def _for(self, variables: tuple[str, ...], whole: bool = True) -> Self:
         """With the parameters of these variables. If they are the `whole`, no other is named."""
@@ -139,7 +139,7 @@ class Multivariate(Combination):
     def _each(self, stem: str, values: Mapping[str, Any]) -> Any:
         """The values of a stem, with the variables on the last axis."""
         names = self._keys(stem) if self._stems[stem][1] else [stem] * len(self._variables)
-        return np.stack(np.broadcast_arrays(*(values[name] for name in names)), axis=-1)
+        return np.array(np.broadcast_arrays(*(values[name] for name in names))).T
 
     def _sill(self, suffix: str, values: Values) -> Floats:
         matrix = np.eye(len(self._variables))
@@ -158,8 +158,9 @@ class Multivariate(Combination):
 
     def _share(self, name: str) -> Floats:
         """The weight of this parameter's variable in the mean of each two."""
-        own = np.isin(np.arange(len(self._variables)), self._parameters[name].variables)
-        return np.add.outer(own / 2, own / 2)
+        share, code = np.zeros((len(self._variables),) * 2), self._parameters[name].variable
+        share[code] = 0.5
+        return share + share.T
 
     # Valid correlations
 
@@ -170,7 +171,7 @@ class Multivariate(Combination):
         return self._walk(values, "to box", NotPositiveDefiniteError, 1e-10)
 
     def _check_correlations(self) -> None:
-        if self._variables:
+        if self._variables and any(self._values[name] for name in self._named("correlation")):
             self._walk(
                 dict.fromkeys(self._named("correlation"), 0.0) | self.params,
                 "from box",
@@ -206,3 +207,9 @@ class Multivariate(Combination):
                     )
                 matrices[:, a, b] = matrices[:, b, a] = entry
         return mapped
+
+
+@functools.lru_cache(maxsize=256)
+def _keys_of(stem: str, variables: tuple[str, ...], arity: int) -> dict[str, Any]:
+    groups = itertools.combinations(variables, arity)
+    return {f"{stem}[{','.join(g)}]": g if len(g) > 1 else g[0] for g in groups}

@@ -22,6 +22,14 @@ class Axis:
     low: float = -math.inf
     high: float = math.inf
     unit: float | None = None
+    treacherous: bool = False  # whether other elements lose their meaning at its ends
+
+    def within_reach(self, x: float) -> tuple[float, float]:
+        """How far one round may take it."""
+        if not self.treacherous:
+            return self.low, self.high
+        below, above = (gap / 6 if gap > 2e-3 else 0 for gap in (x - self.low, self.high - x))
+        return self.low + below, self.high - above
 
 
 class Landscape:
@@ -61,7 +69,7 @@ class Landscape:
         """By complex steps, which are exact to rounding."""
         steps = 1e-20 * np.where(vector == 0, 1, abs(vector))
         moved = self._mapped(unboxed, vector + 1j * np.diag(steps))
-        return self.natural(vector), moved.imag.T / steps
+        return moved[0].real, moved.imag.T / steps
 
     def _mapped(self, function: Any, cases: Any) -> Any:
         model, mapped = self.problem.model, cases.copy()

@@ -14,6 +14,7 @@ from .rounds import Point, Round
 
 Report = Callable[[float], object]
 _ROUNDS, _LEAPS = 10, 4
+_BLOCKED = 0.2  # what a round counts for if a bound cut it short
 _MANY = 20_000  # observations, from which an evaluation costs more than the information does
 
 
@@ -48,15 +49,15 @@ def climb(
     many = landscape.count >= _MANY
     # A transform's curvature takes evaluations of its own.
     leaps = _LEAPS if many and not landscape.problem.process.margin.free else 0
-    for _ in range(_ROUNDS if len(start) else 0):
+    rounds = 0.0
+    while rounds < _ROUNDS and not converged:
         search = Round(landscape, point, evaluate)
         while leaps and (landed := search.leap()):
             point, search, leaps = landed, Round(landscape, landed, evaluate), leaps - 1
         before, curvature, leaps = point.value, search.curvature, 0
         point, converged = search.run(tolerance, thrifty=many)
-        if converged:
-            break
-        if point.value - before <= 1e-12 * landscape.weight:
+        rounds += _BLOCKED if search.blocked else 1
+        if not converged and point.value - before <= 1e-12 * landscape.weight:
             # Nothing more can be gained. That is success within 3% of a standard error of the top.
             converged = search.decrement * landscape.count < 1e-3
             break
@@ -66,11 +67,12 @@ def climb(
 def approach(landscape: Landscape, start: Floats, gain: float) -> Optimum:
     """Only until a step adds less than `gain` to the log-likelihood."""
     evaluate = _Evaluations(landscape, None)
-    point = evaluate(start)
-    for _ in range(_ROUNDS):
+    point, rounds = evaluate(start), 0.0
+    while rounds < _ROUNDS:
         search, before = Round(landscape, point, evaluate), point.value
         point, settled = search.descend(gain / landscape.weight)
-        if settled or point.value - before < gain:
+        rounds += _BLOCKED if search.blocked else 1
+        if settled or (point.value - before < gain and not search.blocked):
             break
     return Optimum(point.vector, point.value, settled, evaluate.count, search.curvature)
 

@@ -14,7 +14,7 @@ import scipy
 
 from .._support.errors import NotPositiveDefiniteError
 from .._support.types import Bools, Floats
-from .landscape import Landscape
+from .landscape import Axis, Landscape
 
 _FLAT = 1e-10  # curvature, per observation, below which a direction is taken to be flat
 _NEAR = 0.1  # the relative step within which the objective is about quadratic
@@ -25,6 +25,10 @@ class Point:
     vector: Floats
     value: float
     gradient: Floats
+
+
+class _BlockedError(Exception):
+    """Ends a round at a new bound, where the gradient may be too steep to learn a Hessian from."""
 
 
 class Round:
@@ -39,7 +43,7 @@ class Round:
         axes = landscape.axes
         self._evaluate, self._origin, self._weight = evaluate, origin, landscape.weight
         self._count = landscape.count
-        self._low, self._high = np.array([(axis.low, axis.high) for axis in axes]).T
+        self._low, self._high = np.array(list(map(Axis.within_reach, axes, origin.vector))).T
         self._log = np.array([axis.unit is None for axis in axes])
         self._unit = np.array([axis.unit or 1.0 for axis in axes])
         curvature = landscape.curvature(origin.vector) / landscape.weight
@@ -67,6 +71,11 @@ class Round:
         self._hessian = scipy.optimize.BFGS(init_scale=1.0)
         self._hessian.initialize(len(self._y), "inv_hess")
 
+    @property
+    def blocked(self) -> bool:
+        """Whether a moving element has come to press against a bound."""
+        return bool((self._pressing(self._best.vector, self._best.gradient) & ~self._held).any())
+
     def leap(self) -> Point | None:
         """A step of Fisher scoring, if the top is far and the step gains."""
         if np.abs(self._step).max() < _NEAR:
@@ -81,7 +90,8 @@ class Round:
         if not len(self._y):
             return self._best, True
         near = thrifty and np.abs(self._step).max() < _NEAR
-        if not (finished := near and self._polish(tolerance, thrifty)):
+        finished = near and self._polish(tolerance, thrifty)
+        if not (finished or self.blocked):
             if self.decrement > 1e-8:
                 self.descend(1e-8)
             finished = self._polish(tolerance, thrifty)
@@ -102,17 +112,22 @@ class Round:
             point = self._at(y)
             if point is not None and point.value >= self._best.value:
                 self._accept(y, point)
+                if self.blocked:
+                    raise _BlockedError
             return self._slope(point or self._best)
 
         inside = {"type": "ineq", "fun": lambda y: bounds + normals @ y, "jac": lambda y: normals}
-        result = scipy.optimize.minimize(  # type: ignore[call-overload]
-            self._loss,
-            self._y.copy(),
-            jac=gradient,
-            method="SLSQP",
-            constraints=[inside] * bool(len(bounds)),
-            options={"ftol": gain, "maxiter": 25},
-        )
+        try:
+            result = scipy.optimize.minimize(  # type: ignore[call-overload]
+                self._loss,
+                self._y.copy(),
+                jac=gradient,
+                method="SLSQP",
+                constraints=[inside] * bool(len(bounds)),
+                options={"ftol": gain, "maxiter": 25},
+            )
+        except _BlockedError:
+            return self._best, False
         y, point = self._last
         if point is not None and point.value > self._best.value:
             self._accept(y, point)
@@ -121,6 +136,8 @@ class Round:
     def _polish(self, tolerance: float, thrifty: bool) -> bool:
         """Near the top, values differ by rounding, so the last steps are judged by the gradient."""
         for _ in range(12):
+            if self.blocked:
+                return False
             slope = self._slope(self._best)
             step = -self._hessian.dot(slope)
             length = np.abs(self._basis @ step).max()
@@ -136,7 +153,8 @@ class Round:
             rounding = 1e-13 * (abs(self._best.value) + self._weight)
             if point is None or point.value < self._best.value - rounding:
                 return False
-            if np.linalg.norm(self._slope(point)) >= np.linalg.norm(slope):
+            steeper = np.linalg.norm(self._slope(point)) >= np.linalg.norm(slope)
+            if steeper and not (self._pressing(point.vector, point.gradient) & ~self._held).any():
                 return False
             self._accept(self._y + step, point)
         return False

@@ -50,10 +50,14 @@ class Scan:
         tried = [k for k, p in enumerate(self._parameters) if p.role not in skipped]
         tried.sort(key=lambda k: k in self._sills)
         interacting = len(best) - len(self._sills) > 1 or scan_step(self._model) < 2
-        for k in tried * (2 if interacting else 1):
-            for trial in self._moves(best, k):
-                if (scored := self.score(trial))[0] > value:
-                    value, best = scored
+        for _ in range(2 if interacting else 1):
+            shapes = best[self._degrees == 0]
+            for k in tried:
+                for trial in self._moves(best, k):
+                    if (scored := self.score(trial))[0] > value:
+                        value, best = scored
+            if np.array_equal(shapes, best[self._degrees == 0]):
+                break
         return value, best
 
     def score(self, vector: Floats) -> Scored:
@@ -75,7 +79,7 @@ class Scan:
         parameter = self._parameters[k]
         lengths = self._with_role("length", parameter.part)
         for option in self._candidates[k]:
-            if option == base[k]:
+            if option == base[k] or len(self._candidates[k]) == 1:
                 continue
             trial = base.copy()
             trial[k] = option

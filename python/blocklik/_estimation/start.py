@@ -53,7 +53,7 @@ def _axis(problem: Problem, name: str) -> Axis:
         case "loading":
             return Axis(unit=math.sqrt(variance))
         case "correlation":
-            return Axis(-_MOST_CORRELATION, _MOST_CORRELATION, 1.0)
+            return Axis(-_MOST_CORRELATION, _MOST_CORRELATION, 1.0, treacherous=True)
         case "length":
             valid = longest_valid_scale(problem.model, problem.sample, parameter.part)
             return Axis(1e-3 * spacing.step, valid if valid < math.inf else 1e3 * spacing.extent)
