@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 
 import blocklik as bl
+import dense
 from blocklik._readers.data import data_of, table_of
 
 ROOT = Path(__file__).parents[1]
@@ -44,7 +45,7 @@ ELLIPSOID = {"angle": 35, "dip": 20, "roll": -40, "ratio": 0.6, "vertical_ratio"
 SOLID_MODELS = [
     bl.Exponential(scale=0.5, vertical_ratio=0.2, **SILLS),
     bl.Matern(0.8, scale=0.3, **ELLIPSOID, **SILLS),
-    bl.Spherical(scale=0.7, vertical_ratio=1.5, **SILLS)
+    bl.Wendland(scale=0.7, vertical_ratio=1.5, **SILLS)
     + bl.Gaussian(variance=0.3, scale=0.2)
     + bl.Exponential(variance=0.5, scale=0.4, **ELLIPSOID),
 ]
@@ -82,6 +83,7 @@ MULTIVARIATE_MODELS = [
         **BY_METAL,
     ),
 ]
+RICH_MODELS = SOLID_MODELS + SUMS + SPACE_TIME_SUMS + MULTIVARIATE_MODELS
 
 
 def pairings(count, configurations=2):
@@ -121,6 +123,32 @@ def noise(count=61, dimension=2, timed=False, seed=0, **options):
     return bl.Data(
         random.random((count, dimension)), random.normal(size=count), time=time, **options
     )
+
+
+def noise_for(model, **options):
+    """Data of the kind that the model needs. Some variables share their sites."""
+    plain = noise(
+        dimension=3 if model in SOLID_MODELS else 2,
+        timed=model in SPACE_TIME_MODELS + SPACE_TIME_SUMS,
+    )
+    coords = plain.coords.copy()
+    if model in MULTIVARIATE_MODELS:
+        coords[1:30:3] = coords[0:30:3]
+        options["variable"] = np.resize(METALS, len(plain))
+    return bl.Data(coords, plain.values, time=plain.time, **options)
+
+
+def drawn(sites, model, seed=0):
+    """An exact draw, by the dense reference's own matrix."""
+    factor = np.linalg.cholesky(dense.covariance(model, sites))
+    return bl.Data(sites, factor @ np.random.default_rng(seed).normal(size=len(sites)))
+
+
+def assert_recovers(fit, truth):
+    assert fit.converged
+    for name, error in fit.standard_errors().items():
+        estimate = (fit.params | fit.coefficients)[name]
+        assert abs(estimate - truth.params.get(name, 0)) < 3.5 * error < np.inf, name
 
 
 def rows(data, chosen):

@@ -174,12 +174,17 @@ def pairs_of(linked):
     return list(zip(*np.nonzero(np.triu(linked | linked.T, 1)), strict=True))
 
 
-def terms(method, sites):
+def terms(method, sites, lags=None):
     """The terms of a method whose design its documentation fixes."""
     if isinstance(method, bl.Exact):
         return [(1, list(range(len(sites))), [])]
+    replicates = labels(sites, "replicate")
+    chosen = isinstance(method, bl.BiConditional) and isinstance(method.pairing, str)
+    if chosen or (isinstance(method, bl.BlockPairs) and len(set(replicates)) > 1):
+        return design_terms(method, sites, lags)
     if isinstance(method, bl.Pairwise):
         linked = within(sites, method.cutoff, method.time_cutoff)
+        linked &= replicates[:, None] == replicates
         if method.neighbors:
             linked &= nearest(distances(sites, sites), method.neighbors)
         if method.kind == "conditional":
@@ -190,7 +195,7 @@ def terms(method, sites):
     if isinstance(method, bl.EuclideanLikelihood):
         return [(1, list(p), []) for block in euclidean_blocks(method, sites) for p in block]
     if isinstance(method, bl.Vecchia):
-        return design_terms(method, sites)
+        return design_terms(method, sites, lags)
     blocks = [list(np.flatnonzero(method.blocks == k)) for k in np.unique(method.blocks)]
     if isinstance(method, bl.Blocks):
         return [(1, block, []) for block in blocks]
@@ -228,9 +233,9 @@ def euclidean_blocks(method, sites):
     return [pairs_of(near & np.outer(inside, inside)) for inside in members]
 
 
-def design_terms(method, sites):
+def design_terms(method, sites, lags=None):
     """The terms that the library chose, where it has a choice."""
-    design = method._design(read_places(sites), bl.Exponential()._lag_layout)
+    design = method._design(read_places(sites), lags or bl.Exponential()._lag_layout)
     return [
         (weight, list(rows[-group.responses :]), list(rows[: -group.responses]))
         for group in design.terms()
@@ -267,10 +272,10 @@ def taper(method, sites):
     return shape(distances(sites, sites) / method.cutoff) * in_time
 
 
-def objective_parts(method, sites):
+def objective_parts(method, sites, lags=None):
     """A function from a model to (Q, c)."""
     if not isinstance(method, bl.Tapered):
-        term_list = terms(method, sites)
+        term_list = terms(method, sites, lags)
         return lambda model: quadratic_parts(term_list, covariance(model, sites))
     weights = taper(method, sites)
 
@@ -283,7 +288,7 @@ def objective_parts(method, sites):
 
 
 def log_likelihood(data, model, method, mean=0.0):
-    precision, constant = objective_parts(method, data.sites)(model)
+    precision, constant = objective_parts(method, data.sites, model._lag_layout)(model)
     residuals = data.values - mean
     return constant - residuals @ precision @ residuals / 2
 
@@ -296,7 +301,7 @@ def design_matrix(data):
 
 def godambe(sites, model, method, names, x):
     """H and J over the named parameters and the columns of x, from A = -dQ."""
-    parts, sigma = objective_parts(method, sites), covariance(model, sites)
+    parts, sigma = objective_parts(method, sites, model._lag_layout), covariance(model, sites)
     forms = [-slope(lambda m: parts(m)[0], model, name) for name in names]
     slopes = [slope(lambda m: covariance(m, sites), model, name) for name in names]
     count, weights = len(names), parts(model)[0] @ x

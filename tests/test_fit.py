@@ -5,7 +5,7 @@ from scipy.optimize import minimize
 import blocklik as bl
 import cases
 import dense
-from blocklik._estimation import rounds
+from blocklik._estimation import optimize, rounds
 
 every_method = pytest.mark.parametrize("method", cases.fit_methods(), ids=cases.method_name)
 
@@ -140,6 +140,46 @@ def test_reml_gives_more_variance_than_maximum_likelihood(regression):
 def test_a_known_mean_with_covariates_is_reported(regression):
     with pytest.warns(bl.FitWarning, match="covariates were not used"):
         bl.fit(regression, bl.Exponential(), mean=8.5)
+
+
+def test_known_errors_are_not_taken_for_the_nugget():
+    random = np.random.default_rng(0)
+    errors = np.where(random.random(1200) < 0.5, 0.01, 100 * random.random(1200))
+    sites = bl.Sites(random.random((1200, 2)), error_variance=errors)
+    cases.assert_recovers(bl.fit(cases.drawn(sites, cases.TRUTH), bl.Exponential()), cases.TRUTH)
+
+
+def test_replicates_inform_a_range_longer_than_the_region():
+    truth, stations = cases.TRUTH.replace(scale=2), np.random.default_rng(0).random((12, 2))
+    sites = bl.Sites(np.tile(stations, (100, 1)), replicate=np.repeat(np.arange(100), 12))
+    fit = bl.fit(cases.drawn(sites, truth), bl.Exponential())
+    cases.assert_recovers(fit, truth)
+    assert not fit.warnings
+
+
+@pytest.mark.parametrize("jitter", [1e-12, 1e-5])
+def test_near_copies_are_named_and_leave_a_fit_that_works(jitter):
+    plain = cases.field(100, bl.Exponential(nugget=0.3, variance=1, scale=0.3))
+    coords = np.vstack([plain.coords, plain.coords[:20] + jitter])
+    with pytest.warns(bl.FitWarning) as said:
+        fit = bl.fit(
+            bl.Data(coords, np.r_[plain.values, plain.values[:20] + jitter]), bl.Exponential()
+        )
+    assert "repeated, or nearly, in place and in value (rows 0, 100, 1, 101" in str(said[0].message)
+    assert fit.params["nugget"] > 1e-7
+    assert np.isfinite(fit.predict([[0.5, 0.5]]).std).all()
+    assert np.isfinite(list(fit.standard_errors().values())).all()
+
+
+def test_sparing_evaluations_on_large_data_leaves_the_estimate_as_it_was(monkeypatch):
+    grid = bl.Grid((150, 150), 0.01)
+    data = bl.Data(grid, bl.simulate(grid, cases.TRUTH, seed=0))
+    thrifty = bl.fit(data, bl.Exponential(), start={"scale": 0.1})
+    monkeypatch.setattr(optimize, "_MANY", np.inf)
+    thorough = bl.fit(data, bl.Exponential(), start={"scale": 0.1})
+    assert thrifty.n_evaluations < thorough.n_evaluations
+    assert thrifty.params == pytest.approx(thorough.params, rel=1e-4)
+    assert thrifty.log_likelihood == pytest.approx(thorough.log_likelihood, rel=1e-9)
 
 
 def test_progress(capsys):

@@ -13,12 +13,16 @@ METHODS = list(cases.reference_methods(cases.noise().sites))
 
 
 def tolerance(model):
-    shapes = [value for name, value in model.params.items() if name.endswith("smoothness")]
+    shapes = [value for name, value in model.params.items() if "smoothness" in name]
     tabulated = isinstance(model, bl.CustomCorrelation) or set(shapes) - {0.5, 1.5, 2.5}
     return 1e-8 if tabulated else 1e-10
 
 
 def assert_matches_reference(data, model, method, mean=0.3):
+    if model in cases.MULTIVARIATE_MODELS and getattr(method, "kind", "") == "difference":
+        with pytest.raises(ValueError, match="no useful difference"):
+            bl.Objective(data, model, method)
+        return
     objective = bl.Objective(data, model, method, mean=mean)
     expected = dense.log_likelihood(data, model, method, mean)
     assert objective.value() == pytest.approx(expected, rel=tolerance(model))
@@ -35,6 +39,40 @@ def assert_matches_reference(data, model, method, mean=0.3):
 def test_every_model_with_every_method(model, name):
     data = cases.noise(timed=model in cases.SPACE_TIME_MODELS)
     assert_matches_reference(data, model, cases.reference_methods(data.sites)[name])
+
+
+@pytest.mark.parametrize("name", METHODS)
+@pytest.mark.parametrize("model", cases.RICH_MODELS, ids=cases.method_name)
+def test_sums_ellipsoids_and_several_variables(model, name):
+    data = cases.noise_for(model)
+    assert_matches_reference(data, model, cases.reference_methods(data.sites, 0.4)[name])
+
+
+@pytest.mark.parametrize("name", METHODS)
+@pytest.mark.parametrize(
+    "model, marks",
+    [
+        (MODELS[0], ["error_variance"]),
+        (MODELS[0], ["replicate"]),
+        (cases.SUMS[1], ["error_variance", "replicate"]),
+        (cases.MULTIVARIATE_MODELS[0], ["error_variance", "replicate"]),
+    ],
+)
+def test_known_errors_and_replicates(model, marks, name):
+    every = {"error_variance": np.linspace(0, 0.8, 61), "replicate": np.arange(61) // 30 % 2}
+    data = cases.noise_for(model, **{mark: every[mark] for mark in marks})
+    method = cases.reference_methods(data.sites, 0.4)[name]
+    if name == "bi-CL" and "replicate" in marks:
+        method = bl.BiConditional()
+    assert_matches_reference(data, model, method)
+
+
+def test_a_gradient_in_some_parameters_is_part_of_that_in_all():
+    for model in cases.RICH_MODELS:
+        objective = bl.Objective(cases.noise_for(model), model, bl.Vecchia(5))
+        for name, slope in objective.value_and_gradient()[1].items():
+            alone = objective.value_and_gradient({name: model.params[name]})[1]
+            assert alone == {name: pytest.approx(slope, rel=1e-6)}
 
 
 @pytest.mark.parametrize("name", METHODS)

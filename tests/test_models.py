@@ -6,6 +6,8 @@ import pytest
 import blocklik as bl
 import cases
 import dense
+from blocklik._covariance import operations
+from blocklik._readers.data import read_places
 
 every_model = pytest.mark.parametrize(
     "model", cases.SPATIAL_MODELS + cases.SPACE_TIME_MODELS, ids=cases.method_name
@@ -45,6 +47,40 @@ def test_models_are_values(model):
         model.scale = 1
     if not isinstance(model, bl.CustomCorrelation):
         assert eval(repr(model), vars(bl)) == model
+
+
+@pytest.mark.parametrize("model", cases.RICH_MODELS, ids=cases.method_name)
+def test_rich_models_match_their_formulas_and_are_values(model):
+    sites = cases.noise_for(model).sites
+    matrix = model.covariance_matrix(sites)
+    np.testing.assert_allclose(matrix, dense.covariance(model, sites), atol=1e-9)
+    assert np.linalg.eigvalsh(matrix).min() > 0.099
+    for one in model, model.replace(**dict.fromkeys(list(model.params)[1:3])):
+        for copy in pickle.loads(pickle.dumps(one)), eval(repr(one), vars(bl)):
+            assert (copy, hash(copy)) == (one, hash(one))
+    assert one != model
+    assert one.free == tuple(model.params)[1:3]
+
+
+@pytest.mark.parametrize("model", cases.RICH_MODELS, ids=cases.method_name)
+def test_what_the_other_layers_ask_of_rich_models(model):
+    sites = cases.noise_for(model).sites
+    points, whole = read_places(sites).points(), dense.covariance(model, sites)
+    for k, expected in enumerate(dense.components(model, sites, sites), 1):
+        found = operations.part_covariance(model, k).matrix(points)
+        np.testing.assert_allclose(found, expected, atol=1e-9)
+    with pytest.raises(ValueError, match=f"component must be at most {k}"):
+        operations.part_covariance(model, k + 1)
+
+    deviations, signal = np.sqrt(np.diag(whole)), dense.cross_covariance(model, sites, sites)
+    for changed, expected in [
+        (operations.as_correlation(model), whole / np.outer(deviations, deviations)),
+        (operations.without_noise(model), signal),
+        (operations.with_trace_of_noise(model, 2), signal + 2 * np.diag(np.diag(signal))),
+    ]:
+        np.testing.assert_allclose(changed.covariance_matrix(sites), expected, atol=1e-9)
+    assert operations.is_noiseless(operations.without_noise(model))
+    assert not operations.is_noiseless(model)
 
 
 @pytest.mark.parametrize(

@@ -95,7 +95,7 @@ class Model(abc.ABC):
         return model._covariance().matrix(sites.points())
 
     def __add__(self, other: "Model") -> "Model":
-        return NotImplemented
+        raise self._refuse_as_part()
 
     def __getattr__(self, name: str) -> Any:
         if name in vars(self).get("_values", ()):
@@ -236,6 +236,12 @@ class Model(abc.ABC):
                 "or use the model of a fit"
             )
         return known
+
+    def _refuse_as_part(self) -> ValueError:
+        return ValueError(
+            f"a {type(self).__name__} cannot be a part of another model; for nested "
+            "structures in several variables, use bl.Coregionalization([a, b])"
+        )
 
     def _check_kind(self, sites: Table) -> None:
         """Refuses sites whose times or variables the model would ignore, or would lack."""

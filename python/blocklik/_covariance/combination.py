@@ -197,10 +197,7 @@ def structures_in(models: Any) -> list["Structure"]:
     for model in models:
         check_type("each part", model, Model, "bl.Exponential()")
         if model._lag_layout.variables:
-            raise ValueError(
-                f"a {type(model).__name__} cannot be a part of another model; for nested "
-                "structures in several variables, use bl.Coregionalization([a, b])"
-            )
+            raise model._refuse_as_part()
         parts += model.parts if isinstance(model, Nested) else [model]
     if any(part._lag_layout.vertical for part in parts):
         parts = [part._in_three_dimensions() for part in parts]

@@ -121,7 +121,8 @@ def _judge_range(
     spacing, reach = problem.spacing, model.practical_range or math.inf
     if spatial_share(model) < 0.02 or reach < spacing.step / 2:
         return ["The data show almost no spatial dependence, so the scale means little."], []
-    replicated = spacing.duration > 30 * (longest(model, "duration") or math.inf)
+    spells = spacing.duration / (longest(model, "duration") or math.inf)
+    replicated = max(spells, 1) * max(len(problem.sample.frame.replicates), 1) > 30
     if reach < spacing.extent / 2 or replicated:
         return [], []
     text = (

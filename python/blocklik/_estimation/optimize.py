@@ -46,7 +46,8 @@ def climb(
     evaluate = _Evaluations(landscape, report)
     point, converged = evaluate(start), not len(start)
     curvature: Floats = np.eye(len(start))
-    many = landscape.count >= _MANY
+    # A design asks for a finer tolerance if its evaluations are cheap.
+    many = landscape.count >= _MANY and tolerance >= 1e-7
     # A transform's curvature takes evaluations of its own.
     leaps = _LEAPS if many and not landscape.problem.process.margin.free else 0
     rounds = 0.0

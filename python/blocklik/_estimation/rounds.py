@@ -66,7 +66,7 @@ class Round:
             self._held |= pushed
 
         self._y: Floats = np.zeros(self._basis.shape[1])
-        self._best = origin
+        self._best, self._stride = origin, 1e-300  # the length of the last step
         self._last: tuple[Floats, Point | None] = self._y, origin
         self._hessian = scipy.optimize.BFGS(init_scale=1.0)
         self._hessian.initialize(len(self._y), "inv_hess")
@@ -144,8 +144,9 @@ class Round:
             if length < tolerance:
                 return True
             gain = -float(slope @ step) / 2
-            if thrifty and length < 5e-4 and 2 * gain * self._count < 1e-3:
-                # It is under 3% of a standard error, and leaves far less: it needs no confirming.
+            left = length * min(length / self._stride, 1)  # if the steps go on shrinking so
+            if thrifty and left < 3e-5 and 2 * gain * self._count < 1e-3:
+                # It is under 3% of a standard error, so it needs no evaluation to confirm it.
                 best, vector = self._best, self._natural(self._basis @ (self._y + step))
                 self._best = Point(vector, best.value + gain * self._weight, best.gradient)
                 return True
@@ -163,6 +164,7 @@ class Round:
         change = self._slope(point) - self._slope(self._best)
         if change.any():
             self._hessian.update(y - self._y, change)
+        self._stride = np.abs(self._basis @ (y - self._y)).max() or self._stride
         self._y, self._best = y.copy(), point
 
     def _at(self, y: Floats) -> Point | None:

@@ -22,11 +22,15 @@ using Correlations = std::vector<std::shared_ptr<const Correlation>>;
 
 namespace detail {
 
-/// a * variables + b, for the variables a and b with which a lag ends.
-inline LaneIndex pair_of_variables(const Lane* end_of_lag, int variables) {
-  const Lane pair = end_of_lag[-2] * variables + end_of_lag[-1];
+/// The place of two variables in a lower triangle that is counted by rows.
+inline Lane pair_of_variables(const Lane* two) {
+  const Lane row = two[0].max(two[1]);
+  return (0.5 * row) * (row + 1) + two[0].min(two[1]);
+}
+
+inline LaneIndex as_indices(const Lane& whole) {
   LaneIndex out;
-  for (int l = 0; l < kLanes; ++l) out[l] = Index(pair[l]);
+  for (int l = 0; l < kLanes; ++l) out[l] = Index(whole[l]);
   return out;
 }
 
@@ -52,9 +56,14 @@ class Combination final : public LagFunction {
   }
 
  private:
-  /// Where the outputs of one part go. `factors` is (pairs of variables, routes).
+  /// From an output of a part to one of the whole, whose sum it perhaps begins.
+  struct Step {
+    int from, to;
+    bool begins;
+  };
+  /// Where the outputs of one part go. `factors` is (pairs of variables, steps).
   struct Routes {
-    std::vector<int> from, to;
+    std::vector<Step> steps;
     std::vector<double> factors;
   };
 
@@ -76,15 +85,17 @@ class Combination final : public LagFunction {
     Routes routes;
     std::vector<const double*> factors;
     for (std::size_t k = 0; k < count; ++k) {
+      bool begins = true;
+      for (const Contribution& one : outputs[k]) begins &= one.part >= part;
       for (const Contribution& one : outputs[k]) {
         if (one.part != part) continue;
-        routes.from.push_back(one.output);
-        routes.to.push_back(int(k));
+        routes.steps.push_back({one.output, int(k), std::exchange(begins, false)});
         factors.push_back(one.factor.data());
       }
     }
-    for (int pair = 0; pair < variables_ * variables_; ++pair)
-      for (const double* factor : factors) routes.factors.push_back(factor[pair]);
+    for (int a = 0; a < variables_; ++a)
+      for (int b = 0; b <= a; ++b)
+        for (const double* factor : factors) routes.factors.push_back(factor[a + b * variables_]);
     routes.factors.resize(routes.factors.size() + kGatherPadding);
     return routes;
   }
@@ -94,8 +105,8 @@ class Combination final : public LagFunction {
     in_runs(count, components + widest_, [&](std::size_t first, std::size_t run, Lane* scratch) {
       const Lane* given = lags + first * components;
       Lane *own = scratch + run * components, *sums = out + first * stride;
-      std::fill_n(sums, run * stride, Lane(0));
       for (std::size_t k = 0; k < parts_.size(); ++k) {
+        if (all_[k].steps.empty()) continue;
         const Correlation& part = *parts_[k];
         const Lane* seen = narrowed(given, run, part.layout(), scratch);
         if (slopes) {
@@ -121,7 +132,7 @@ class Combination final : public LagFunction {
         if (wanted.vertical) *out++ = lags[2];
       } else if (given.directional) {
         const Lane level = lags[0].square() + lags[1].square();
-        out[-1] = (given.vertical ? level + lags[2].square() : level).sqrt();
+        out[-1] = root(given.vertical ? level + lags[2].square() : level);
       }
       if (wanted.temporal) *out++ = lags[spatial];
       if (wanted.variables) *out++ = lags[components - 2], *out++ = lags[components - 1];
@@ -131,23 +142,38 @@ class Combination final : public LagFunction {
 
   BLOCKLIK_DETAIL_FLATTEN void add(const Routes& routes, const Lane* lags, std::size_t count,
                                    const Lane* own, int width, Lane* sums, int stride) const {
-    const std::size_t size = routes.to.size();
-    if (variables_ == 1) {
-      for (std::size_t r = 0; r < size; ++r) {
-        const Lane factor = routes.factors[r], *from = own + routes.from[r];
-        Lane* to = sums + routes.to[r];
-        for (std::size_t i = 0; i < count; ++i) to[i * stride] += factor * from[i * width];
+    const std::size_t size = routes.steps.size(), components = layout().components();
+    const double* factors = routes.factors.data();
+    const auto put = [&](const Step step, std::size_t i, const Lane& factor) {
+      const Lane term = factor * own[i * width + step.from];
+      Lane& sum = sums[i * stride + step.to];
+      sum = step.begins ? term : sum + term;
+    };
+    const auto variables = [&](std::size_t i) { return lags + (i + 1) * components - 2; };
+    if (variables_ > 2) {
+      for (std::size_t i = 0; i < count; ++i) {
+        const LaneIndex pair = as_indices(pair_of_variables(variables(i)));
+        for (std::size_t r = 0; r < size; r += 4) {
+          Lane four[4];
+          gather4(factors + r, pair.data(), size, four);
+          for (std::size_t k = 0; k < 4; ++k)
+            if (r + k < size) put(routes.steps[r + k], i, four[k]);
+        }
       }
       return;
     }
-    const int components = layout().components();
-    for (std::size_t i = 0; i < count; ++i, own += width, sums += stride) {
-      const LaneIndex pair = pair_of_variables(lags += components, variables_);
-      for (std::size_t r = 0; r < size; r += 4) {
-        Lane factors[4];
-        gather4(routes.factors.data() + r, pair.data(), size, factors);
-        for (std::size_t k = 0; k < 4; ++k)
-          if (r + k < size) sums[routes.to[r + k]] += factors[k] * own[routes.from[r + k]];
+    for (std::size_t r = 0; r < size; ++r) {
+      const Step step = routes.steps[r];
+      const Lane first = factors[r];
+      if (variables_ == 1) {
+        for (std::size_t i = 0; i < count; ++i) put(step, i, first);
+        continue;
+      }
+      // Choosing among three costs less than looking one up.
+      const Lane mixed = factors[size + r], second = factors[2 * size + r];
+      for (std::size_t i = 0; i < count; ++i) {
+        const Lane pair = variables(i)[0] + variables(i)[1];
+        put(step, i, (pair < 0.5).select(first, (pair < 1.5).select(mixed, second)));
       }
     }
   }
@@ -171,11 +197,12 @@ inline CovarianceFunction combine(Correlations parts, const std::vector<double>&
   const auto check = [](bool fits) {
     if (!fits) throw std::invalid_argument("combine: a contribution does not suit the parts");
   };
-  check(variables > 0 && !entry.empty());
+  check(variables > 0);
   for (const auto& part : parts) check(part != nullptr);
   for (const Contribution& one : entry) check(one.output == 0);
   std::vector<Contributions>& outputs = slopes;
   outputs.insert(outputs.begin(), std::move(entry));
+  for (const Contributions& output : outputs) check(!output.empty());
   for (const Contributions& output : outputs)
     for (const Contribution& one : output)
       check(one.part >= 0 && one.part < int(parts.size()) && one.output >= 0 &&

@@ -41,7 +41,7 @@ class Layered final : public Correlation {
 
  private:
   Lane distance(const Lane* lag) const {
-    return (lag[0].square() + lag[1].square() + (lag[2] * stretch_).square()).sqrt();
+    return detail::root(lag[0].square() + lag[1].square() + (lag[2] * stretch_).square());
   }
 
   std::shared_ptr<const Profile> profile_;
@@ -117,7 +117,7 @@ class Ellipsoid final : public Correlation {
   Lane distance(const Lane* lag) const {
     Lane squared = 0;
     for (int k = 0; k < 3; ++k) squared += (dot(axes_[k], lag) * stretch_[k]).square();
-    return squared.sqrt();
+    return detail::root(squared);
   }
 
   std::shared_ptr<const Profile> profile_;

@@ -17,43 +17,39 @@ class PairedMatern final : public Correlation {
  public:
   /// Both matrices are (variables, variables) and symmetric.
   PairedMatern(const Eigen::MatrixXd& scale, const Eigen::MatrixXd& smoothness, bool differentiate)
-      : Correlation({false, false, false, true}, 1 + differentiate),
-        variables_(int(scale.rows())),
-        tables_of_pairs_(scale.size()) {
-    if (!variables_ || scale.cols() != variables_ || smoothness.rows() != variables_ ||
-        smoothness.cols() != variables_)
+      : Correlation({false, false, false, true}, 1 + differentiate) {
+    const int variables = int(scale.rows());
+    if (!variables || scale.cols() != variables || smoothness.rows() != variables ||
+        smoothness.cols() != variables)
       throw std::invalid_argument("PairedMatern: give two square matrices of one size");
-    for (Eigen::Index k = 0; k < scale.size(); ++k)
-      rates_.push_back(1 / detail::positive(scale(k), "the scale must be positive"));
-    for (int a = 0, made = 0; a < variables_; ++a) {
-      for (int b = 0; b <= a; ++b, ++made) {
+    for (int a = 0; a < variables; ++a) {
+      for (int b = 0; b <= a; ++b) {
+        rates_.push_back(1 / detail::positive(scale(a, b), "the scale must be positive"));
+        one_rate_ &= rates_.back() == rates_[0];
         Table own = detail::matern_table(smoothness(a, b), differentiate);
         if (tables_) {
           tables_->append(own);
         } else {
           tables_ = std::move(own);
         }
-        tables_of_pairs_[a * variables_ + b] = tables_of_pairs_[b * variables_ + a] = made;
       }
     }
   }
 
   BLOCKLIK_DETAIL_FLATTEN void evaluate(const Lane* lags, std::size_t count,
                                         Lane* out) const override {
-    for (const int stride = outputs(); count--; lags += 3, out += stride) {
-      const detail::LaneIndex pair = detail::pair_of_variables(lags + 3, variables_);
-      const Lane rate = detail::gather(rates_.data(), pair);
-      detail::LaneIndex table;
-      for (int l = 0; l < kLanes; ++l) table[l] = tables_of_pairs_[pair[l]];
-      (*tables_)(lags[0].abs() * rate, out, table);
-      out[1] *= rate;
-    }
+    const auto query = [&](std::size_t i) {
+      const Lane pair = detail::pair_of_variables(lags + 3 * i + 1);
+      const Lane rate =
+          one_rate_ ? rates_[0] : detail::gather(rates_.data(), detail::as_indices(pair));
+      return Table::Query{lags[3 * i], rate, pair};
+    };
+    tables_->evaluate(query, count, out, outputs());
   }
 
  private:
-  int variables_;
   std::vector<double> rates_;
-  std::vector<Index> tables_of_pairs_;
+  bool one_rate_ = true;
   std::optional<Table> tables_;
 };
 

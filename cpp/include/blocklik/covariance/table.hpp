@@ -5,7 +5,9 @@
 #include <cmath>
 #include <cstdint>
 #include <cstring>
+#include <memory>
 #include <stdexcept>
+#include <utility>
 #include <vector>
 
 #include "blocklik/covariance/profiles.hpp"
@@ -41,7 +43,7 @@ class Table {
       for (int f = 0; f <= shapes; ++f) {
         double* c = &coefficients_[piece * stride_ + f * kOrder];
         for (int k = 0; k < kOrder; ++k) c[k] = values(piece * kOrder + k, f);
-        interpolate(c);
+        fit(c);
       }
     }
   }
@@ -57,29 +59,36 @@ class Table {
                          other.coefficients_.end());
   }
 
-  void operator()(const Lane& x, Lane* out, const detail::LaneIndex& function = {}) const {
-    const Lane inside = x.max(kLowest).min(highest_);
-    std::uint64_t bits[kLanes];
-    std::memcpy(bits, inside.data(), sizeof bits);
+  void operator()(const Lane& x, Lane* out) const {
     detail::LaneIndex piece;
-    std::uint64_t mantissa[kLanes];
-    for (int l = 0; l < kLanes; ++l) {
-      piece[l] = Index(bits[l] >> 48) - (1023 + kBottom) * kPerOctave + function[l] * pieces_;
-      mantissa[l] = (bits[l] & 0xfffffffffffff) | (std::uint64_t(1023 + 4) << 52);
-    }
-    Lane widths;  // x in units of its piece's width: 16 to 32
-    std::memcpy(widths.data(), mantissa, sizeof mantissa);
-    const Lane t = widths - widths.floor() - 0.5;
+    locate(x, 0, piece);
+    interpolate(x, piece, out);
+  }
 
-    Lane c[kOrder * (1 + kMaxShapes) + detail::kGatherPadding];
-    for (std::size_t k = 0; k < stride_; k += 4)
-      detail::gather4(coefficients_.data() + k, piece.data(), stride_, c + k);
-    out[0] = polynomial(c, t);
-    out[1] = -widths * derivative(c, t);
-    for (int s = 1; s <= shapes; ++s) out[1 + s] = polynomial(c + s * kOrder, t);
-    if (!(x < kLowest).any()) return;
-    for (int k = 0; k < 2 + shapes; ++k) out[k] = (x < kLowest).select(k == 0, out[k]);
-    if (((x < kLowest).select(x, 0) > 0).any()) continue_to_zero(x, function, out);
+  /// A lag, 1 / its scale, and the number of its function.
+  struct Query {
+    Lane lag, rate, function;
+  };
+
+  /// As Profile::evaluate, at query(0) to query(count - 1). A run's pieces are found before any is
+  /// read, which keeps their numbers in vectors and hides the wait for them.
+  template <class Queries>
+  void evaluate(Queries query, std::size_t count, Lane* out, std::size_t stride) const {
+    constexpr std::size_t kRun = 16;
+    Lane x[kRun], rates[kRun];
+    detail::LaneIndex pieces[kRun];
+    for (std::size_t first = 0; first < count; first += kRun) {
+      const std::size_t run = std::min(kRun, count - first);
+      for (std::size_t i = 0; i < run; ++i) {
+        const Query at = query(first + i);
+        rates[i] = at.rate;
+        locate(x[i] = at.lag.abs() * at.rate, at.function, pieces[i]);
+      }
+      for (std::size_t i = 0; i < run; ++i, out += stride) {
+        interpolate(x[i], pieces[i], out);
+        out[1] *= rates[i];
+      }
+    }
   }
 
  private:
@@ -93,8 +102,52 @@ class Table {
                                                 -0.12940952255126037, 0.12940952255126037,
                                                 0.3535533905932738,   0.48296291314453416};
 
+  void locate(const Lane& x, const Lane& function, detail::LaneIndex& piece) const {
+    // Adding 2^52 leaves a whole number in the low bits.
+    const Lane inside = x.max(kLowest).min(highest_), first = function * pieces_ + 0x1p52;
+    std::uint64_t bits[kLanes], firsts[kLanes];
+    std::memcpy(bits, inside.data(), sizeof bits);
+    std::memcpy(firsts, first.data(), sizeof firsts);
+    for (int l = 0; l < kLanes; ++l)
+      piece[l] = Index(std::uint32_t((bits[l] >> 48) - (1023 + kBottom) * kPerOctave + firsts[l]));
+  }
+
+  void interpolate(const Lane& x, const detail::LaneIndex& piece, Lane* out) const {
+    Lane widths = x.max(kLowest).min(highest_);  // to be in units of its piece's width: 16 to 32
+    std::uint64_t bits[kLanes];
+    std::memcpy(bits, widths.data(), sizeof bits);
+    for (std::uint64_t& word : bits)
+      word = (word & 0xfffffffffffff) | (std::uint64_t(1023 + 4) << 52);
+    std::memcpy(widths.data(), bits, sizeof bits);
+    const Lane t = widths - widths.floor() - 0.5;
+
+    // The first two cases stay in registers.
+    if (shapes == 0) {
+      polynomials<0>(piece, widths, t, out);
+    } else if (shapes == 1) {
+      polynomials<1>(piece, widths, t, out);
+    } else {
+      polynomials<kMaxShapes>(piece, widths, t, out);
+    }
+    if (!(x < kLowest).any()) return;
+    for (int k = 0; k < 2 + shapes; ++k) out[k] = (x < kLowest).select(k == 0, out[k]);
+    if (((x < kLowest).select(x, 0) > 0).any()) continue_to_zero(x, piece, out);
+  }
+
+  template <int kMost>
+  void polynomials(const detail::LaneIndex& piece, const Lane& widths, const Lane& t,
+                   Lane* out) const {
+    const int count = 1 + (kMost > 1 ? shapes : kMost);
+    Lane c[kOrder * (1 + kMost) + detail::kGatherPadding];
+    for (int k = 0; k < kOrder * count; k += 4)
+      detail::gather4(coefficients_.data() + k, piece.data(), kOrder * count, c + k);
+    out[0] = polynomial(c, t);
+    out[1] = -widths * derivative(c, t);
+    for (int s = 1; s < count; ++s) out[1 + s] = polynomial(c + s * kOrder, t);
+  }
+
   /// Turns values at the nodes into divided differences, and those into coefficients of powers.
-  static void interpolate(double* c) {
+  static void fit(double* c) {
     for (int order = 1; order < kOrder; ++order)
       for (int k = kOrder - 1; k >= order; --k)
         c[k] = (c[k] - c[k - 1]) / (kChebyshev[k] - kChebyshev[k - order]);
@@ -118,11 +171,11 @@ class Table {
   }
 
   /// Corrects the lanes below the table. The power is that of the table's lowest octave.
-  BLOCKLIK_DETAIL_OUTLINE void continue_to_zero(const Lane& x, const detail::LaneIndex& function,
+  BLOCKLIK_DETAIL_OUTLINE void continue_to_zero(const Lane& x, const detail::LaneIndex& piece,
                                                 Lane* out) const {
     for (int l = 0; l < kLanes; ++l) {
       if (x[l] >= kLowest) continue;
-      const int lowest = function[l] * pieces_, next = lowest + kPerOctave;
+      const int lowest = piece[l], next = lowest + kPerOctave;
       const double drop = x[l] > 0 ? 1 - at_start(lowest, 0) : 0;
       if (drop < 1e-13) continue;
       const double next_drop = 1 - at_start(next, 0), octaves = std::log2(x[l] / kLowest);
@@ -141,5 +194,30 @@ class Table {
   double highest_;
   std::vector<double> coefficients_;
 };
+
+namespace detail {
+
+class TableProfile final : public Profile {
+ public:
+  explicit TableProfile(Table table) : table_(std::move(table)) {}
+  int shapes() const override { return table_.shapes; }
+
+  BLOCKLIK_DETAIL_FLATTEN void evaluate(const Lane* lags, std::size_t lag_stride, std::size_t count,
+                                        double scale, Lane* out,
+                                        std::size_t out_stride) const override {
+    const Lane rate = 1 / scale;
+    table_.evaluate([&](std::size_t i) { return Table::Query{lags[i * lag_stride], rate, 0}; },
+                    count, out, out_stride);
+  }
+
+ private:
+  Table table_;
+};
+
+}  // namespace detail
+
+inline std::shared_ptr<const Profile> make_profile(Table table) {
+  return std::make_shared<detail::TableProfile>(std::move(table));
+}
 
 }  // namespace blocklik
