@@ -4,7 +4,7 @@ import abc
 import dataclasses
 import math
 from collections.abc import Collection, Iterable, Sequence
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 import scipy
@@ -15,9 +15,7 @@ from .._support.errors import check_type
 from .._support.types import Floats
 from .base import Model, Values
 from .parameters import Parameter
-
-if TYPE_CHECKING:
-    from .structure import Structure
+from .structure import Structure
 
 # A part, counted from 0; one of its correlation's outputs; and a factor for each two variables
 Contribution = tuple[int, int, Floats]
@@ -63,20 +61,20 @@ class Combination(Model):
 class Nested(Combination):
     """Its parts are structures. A parameter of the k-th has the suffix `_k`."""
 
-    _kinds: tuple["Structure", ...]  # the parts, for all but their values
+    _kinds: tuple[Structure, ...]  # the parts, for all but their values
 
     @abc.abstractmethod
     def _sill_slope(self, name: str, values: Values, sill: Floats) -> Floats: ...
 
     @abc.abstractmethod
-    def _rebuilt(self, parts: Sequence["Structure"], sites: Table) -> Self:
+    def _rebuilt(self, parts: Sequence[Structure], sites: Table) -> Self:
         """With its parts as they are on the sites."""
 
-    def _keep(self, parts: Sequence["Structure"]) -> None:
+    def _keep(self, parts: Sequence[Structure]) -> None:
         vars(self).update(_kinds=tuple(parts), _scan_step=min(p._scan_step for p in parts))
 
     @property
-    def _shapes(self) -> list["Structure"]:
+    def _shapes(self) -> list[Structure]:
         """The parts with their values, but with no nugget or variance."""
         return [
             kind.replace(**dict.fromkeys(_SILLS), **self._of_part(k, self._values))
@@ -187,7 +185,7 @@ class Nested(Combination):
         return (*super()._family(), *(kind._family() for kind in self._kinds))
 
 
-def structures_in(models: Any) -> list["Structure"]:
+def structures_in(models: Any) -> list[Structure]:
     """The parts of a user's list, with any sums among them taken apart."""
     if isinstance(models, Model):
         models = [models]
@@ -204,14 +202,14 @@ def structures_in(models: Any) -> list["Structure"]:
     return parts
 
 
-def shared_nugget(parts: Sequence["Structure"]) -> float | None:
+def shared_nugget(parts: Sequence[Structure]) -> float | None:
     given = [part.nugget for part in parts if part.nugget is not None]
     if len(given) > 1 and any(given):
         raise ValueError(f"the parts share one nugget, but {given} are given; give it on one part")
     return given[0] if given else None
 
 
-def numbered(part: "Structure", number: int) -> dict[str, tuple[Parameter, Any]]:
+def numbered(part: Structure, number: int) -> dict[str, tuple[Parameter, Any]]:
     """The part's parameters and values, but for its nugget, as they are in the whole."""
     return {
         f"{name}_{number}": (dataclasses.replace(parameter, part=number), part._values[name])

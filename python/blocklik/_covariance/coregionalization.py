@@ -95,8 +95,9 @@ class Coregionalization(Multivariate, Nested):
             raise ValueError(f"rank must be at most {len(variables)}, the variables, not {rank}")
         for k in range(1, len(self._kinds) + 1):
             for j, stem in enumerate(self._loadings(k)):
-                above = list(model._keys(stem))[:j]
-                model._values.update({name: 0.0 for name in above if name in model.free})
+                names = list(model._keys(stem))
+                if not any(model._values[name] == 0 for name in names):
+                    model._values.update({n: 0.0 for n in names[:j] if n in model.free})
         return model
 
     def _rebuilt(self, parts: Sequence[Structure], sites: Table) -> Self:

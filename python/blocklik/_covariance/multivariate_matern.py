@@ -116,7 +116,7 @@ class MultivariateMatern(Multivariate):
         return scale, _means(self._each("smoothness", values))
 
     def _limits(self, values: Mapping[str, Any]) -> Any:
-        """With one scale, from Theorem 1 of the paper.
+        """With one scale, the spectral densities have these factors beside a matrix of rank one.
 
         With several, from the Matérn as a mixture of Gaussians in exp(-h^2 / 4t), with density
         t^(v - 1) exp(-t / scale^2) / (scale^2v Gamma(v)), whose numerators have rank one.

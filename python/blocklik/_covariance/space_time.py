@@ -10,13 +10,13 @@ from .._support.errors import check_type
 from .base import Values
 from .parameters import INTERACTION, POWER, SCALE, TIME_SCALE, VELOCITY
 from .spatial import Exponential, SpatialModel
-from .structure import Structure
+from .sums import Summand
 
 _POWERS = ("time_power", "space_power")
 _VELOCITY = ("velocity_x", "velocity_y")
 
 
-class Product(Structure):
+class Product(Summand):
     """The separable model space(h) * time(|u|), of any two spatial models.
 
     The nugget and variance are those of `space`. The parameters of `time` get the prefix `time_`.
@@ -105,7 +105,7 @@ class DoubleExponential(Product):
         return dict(self.params)
 
 
-class Gneiting(Structure):
+class Gneiting(Summand):
     """Gneiting's (2002) class: exp(-(|h - u v| / (scale g^(interaction / 2)))^space_power) / g.
 
     Here g = 1 + (|u| / time_scale)^time_power and v is the velocity. `interaction` runs from 0,
@@ -185,7 +185,7 @@ class Gneiting(Structure):
         return arguments
 
 
-class SpaceTimeWendland(Structure):
+class SpaceTimeWendland(Summand):
     """g^-2.5 (1 - |u| g^interaction / time_scale)^4.5 where that is positive, g = 1 + h / scale.
 
     Its support is compact in time (Morales-Oñate et al., 2020, eq. 11).

@@ -11,7 +11,7 @@ from .._observations.table import Table
 from . import anisotropy
 from .base import Values
 from .parameters import POWER, SCALE, SMOOTHNESS, Parameter
-from .structure import Structure
+from .sums import Summand
 
 
 class Common(TypedDict, total=False):
@@ -27,7 +27,7 @@ class Common(TypedDict, total=False):
     vertical_ratio: float | None
 
 
-class SpatialModel(Structure):
+class SpatialModel(Summand):
     """A correlation of x = distance / scale.
 
     On the plane it may be geometrically anisotropic: `scale` then holds along the axis `angle`

@@ -14,7 +14,6 @@ from .._support.types import Floats
 from . import anisotropy
 from .base import Model, Values
 from .parameters import NUGGET, VARIANCE, Parameter
-from .sums import Sum
 
 
 class Structure(Model):
@@ -32,9 +31,6 @@ class Structure(Model):
         self._declare({"nugget": (NUGGET, nugget), "variance": (VARIANCE, variance), **others})
         if practical_range is not None:
             self._assign_range(practical_range, self._values["scale"])
-
-    def __add__(self, other: Model) -> Sum:
-        return Sum([self, other]) if isinstance(other, Model) else NotImplemented
 
     # What a subclass provides
 

@@ -1,7 +1,7 @@
 """Sums of models of one variable."""
 
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -10,9 +10,7 @@ from .._support.types import Floats
 from .base import Model, Values
 from .combination import Nested, numbered, shared_nugget, structures_in
 from .parameters import NUGGET
-
-if TYPE_CHECKING:
-    from .structure import Structure
+from .structure import Structure
 
 
 class Sum(Nested):
@@ -46,7 +44,7 @@ class Sum(Nested):
     def __repr__(self) -> str:
         return " + ".join(map(repr, self.parts))
 
-    def _with_sills(self, shapes: Sequence["Structure"]) -> tuple[Model, ...]:
+    def _with_sills(self, shapes: Sequence[Structure]) -> tuple[Model, ...]:
         return tuple(
             shape.replace(
                 nugget=self.nugget if k == 1 else None, variance=self._values[f"variance_{k}"]
@@ -54,7 +52,7 @@ class Sum(Nested):
             for k, shape in enumerate(shapes, 1)
         )
 
-    def _rebuilt(self, parts: Sequence["Structure"], sites: Table) -> Self:
+    def _rebuilt(self, parts: Sequence[Structure], sites: Table) -> Self:
         return type(self)(self._with_sills(parts))
 
     def _sills(self, values: Values) -> list[Floats]:
@@ -65,3 +63,10 @@ class Sum(Nested):
 
     def _arguments(self) -> dict[str, Any]:
         return {"parts": list(self.parts)}
+
+
+class Summand(Structure):
+    """A structure that `+` joins with others."""
+
+    def __add__(self, other: Model) -> Sum:
+        return Sum([self, other]) if isinstance(other, Model) else NotImplemented
