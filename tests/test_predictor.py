@@ -191,6 +191,17 @@ def test_a_smooth_surface_without_noise_can_be_predicted(model):
     assert np.std(draws - values[300:]) < 5e-3
 
 
+def test_units_that_overflow_are_refused():
+    model = cases.SPACE_TIME_MODELS[0].replace(time_scale=1e-200)
+    with pytest.raises(ValueError, match="check its scales"):
+        in_cells(predictor(cases.noise(200, timed=True), model), [[0, 0]], 1)
+
+
+def test_a_category_seen_once_does_not_stop_local_error_bars():
+    data = cases.noise(covariates=np.arange(61) == 0)
+    assert bl.krige(data, MODEL, data, local=True).std.min() > 0
+
+
 def test_the_ffts_use_the_threads_in_force():
     fft = pytest.importorskip("scipy.fft")
     with mock.patch.object(fft, "rfftn", wraps=fft.rfftn) as spy, bl.use_threads(3):

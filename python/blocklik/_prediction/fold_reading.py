@@ -14,7 +14,9 @@ from .._readers.targets import read_targets
 from .._support.types import Bools, Ints
 
 
-def read_folds(table: Table, folds: Any, variable: Any, replicate: Any) -> int | Ints | Table:
+def read_folds(
+    table: Table, folds: Any, time: Any, variable: Any, replicate: Any
+) -> int | Ints | Table:
     """A number of blocks, a code for each row, or targets."""
     if isinstance(folds, numbers.Integral) and not isinstance(folds, bool):
         return int(folds)
@@ -33,7 +35,7 @@ def read_folds(table: Table, folds: Any, variable: Any, replicate: Any) -> int |
     }
     data = table.replace(frame=replace(table.frame, **unsaid))
     targets = read_targets(
-        data, folds, variable=variable, replicate=replicate, with_covariates=False
+        data, folds, time=time, variable=variable, replicate=replicate, with_covariates=False
     ).table
     return targets.replace(frame=table.frame)
 

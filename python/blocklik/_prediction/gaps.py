@@ -47,8 +47,8 @@ def matched_gaps(
     free, made = np.ones(len(own), dtype=bool), []
     for _ in range(min(folds, len(own))):
         wanted = _quantiles(distances, each, random)
-        removed = _cut_holes(tree, wanted, free, random)
-        offered = np.flatnonzero(removed & free)
+        removed, passed_over = _cut_holes(tree, wanted, free, random)
+        offered = np.flatnonzero(removed & free & ~passed_over)
         depths = _tree(tree.data[~removed]).query(tree.data[offered])[0]
         held = np.sort(offered[_matched(depths, wanted, random)])
         free[held] = False
@@ -109,10 +109,15 @@ def _unknown_at(
     return others, tree.query(places[others])[1]
 
 
-def _cut_holes(tree: Any, wanted: Floats, free: Bools, random: np.random.Generator) -> Bools:
-    """The largest first, since their rims offer the shorter distances too. A row that lies far
-    enough from the others as it is needs no more than itself removed."""
-    removed, ends = np.zeros(tree.n, dtype=bool), _size_classes(wanted)
+def _cut_holes(
+    tree: Any, wanted: Floats, free: Bools, random: np.random.Generator
+) -> tuple[Bools, Bools]:
+    """The rows to remove, and those of them that a large hole has to spare.
+
+    The largest go first, since their rims offer the shorter distances too. A row that lies far
+    enough from the others as it is needs no more than itself removed.
+    """
+    (removed, spare), ends = np.zeros((2, tree.n), dtype=bool), _size_classes(wanted)
     lacking = np.bincount(np.searchsorted(ends, wanted), minlength=len(ends))
     from_one_hole = np.ceil(lacking / _LEAST_HOLES).astype(int)
     pool = random.permutation(np.flatnonzero(free))[: 10 * len(wanted)]
@@ -134,11 +139,14 @@ def _cut_holes(tree: Any, wanted: Floats, free: Bools, random: np.random.Generat
             misses = 0 if gain[size] else misses + 1
             if gain[size] or (misses > _MOST_MISSES and not taken):
                 taken += np.count_nonzero(~removed[rows])
+                fresh = rows[~removed[rows] & free[rows]]
+                spare[fresh[_SOUNDINGS:]] = True
+                spare[fresh[:: 1 + len(fresh) // (2 * len(wanted))]] = False
                 removed[rows] = True
                 lacking -= np.minimum(gain, from_one_hole)
     if not (removed & free).any():
         removed[_hole(tree, pool[0], wanted[-1], tree.n // 4, removed, free)[0]] = True
-    return removed
+    return removed, spare
 
 
 def _hole(

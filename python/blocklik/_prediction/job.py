@@ -1,7 +1,7 @@
 """One request, put to a kriger: the predictive distributions at points."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from .._support.progress import Progress
 from .._support.types import Floats, Ints
 from .chunks import chunks
 from .distribution import Predictive
-from .krigers import Kriger, points_of
+from .krigers import ROUNDING, Kriger, points_of
 from .roughness import Roughness
 from .sources import Request
 
@@ -60,6 +60,11 @@ class Job:
                 steps.step(len(own))
         return Predictive(location, spread, self.margin, targets.variable)
 
+    def at_held_out(self, rows: Table) -> Predictive:
+        """As `at_points`, but never so certain that it cannot be scored."""
+        found, least = self.at_points(rows), ROUNDING * self.covariance.diagonal(points_of(rows))
+        return replace(found, spread=np.maximum(found.spread, np.sqrt(least)))
+
     def leave_one_out(self) -> Predictive:
         kriger, layout = self.kriger, self.kriger.layout
         found = np.empty((2, len(layout)))
@@ -69,6 +74,11 @@ class Job:
                 own = found[:, source.layout.span]
                 own[:, part] = kriger.leave_one_out(source, positions, self.request)
         errors, spread = found[0], np.sqrt(found[1])
+        if (alone := np.flatnonzero(np.isnan(spread))).size:
+            raise ValueError(
+                f"a coefficient of the trend rests on {layout.name(alone)} alone, which then "
+                "cannot be left out; merge rare categories, or give more observations"
+            )
         if self.roughness is not None:
             spread *= self.roughness.factors_without_own()
         table = layout.table

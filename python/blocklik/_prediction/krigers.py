@@ -16,6 +16,8 @@ from .neighbors import NeighborSource
 from .sources import ExactSource, Request, Source
 from .trend import TrendEstimate, least_squares
 
+ROUNDING = 1e-13  # A prediction's variance below this share of the whole is not to be believed.
+
 
 @dataclass(frozen=True)
 class Fields:
@@ -114,19 +116,20 @@ class Kriger:
     def leave_one_out(
         self, source: Source, positions: Ints, request: Request
     ) -> tuple[Floats, Floats]:
-        """The errors of predicting some of a source's sites from the rest, and their variances."""
+        """The errors of predicting some of a source's sites from the rest, and their variances.
+
+        Both are NaN at a site on which a coefficient of the trend rests alone.
+        """
         columns = self.columns[source.layout.span]
         kriged, variance = source.leave_one_out(positions, columns, request)
+        whole = source.covariance.diagonal(source.points.take(positions))
+        variance = np.maximum(variance, ROUNDING * whole)
         mean, left = self.data.with_trend(kriged, columns[positions, :-1])
         errors, of_trend = columns[positions, -1] - mean[:, 0], self.data.trend_variance(left)
         if self.given or not self.exact:  # One of so many hardly moves the trend.
             return errors, variance + of_trend
         remaining = 1 - of_trend / variance
-        if (alone := positions[remaining < 1e-10]).size:
-            raise ValueError(
-                f"a coefficient of the trend rests on {source.layout.name(alone)} alone, which "
-                "then cannot be left out; merge rare categories, or give more observations"
-            )
+        remaining[remaining < 1e-10] = np.nan
         return errors / remaining, variance / remaining
 
 

@@ -19,7 +19,7 @@ from .sources import Source
 from .trend import square_root
 
 _MOST_DIRECT = 6000  # points whose covariances are all summed
-_DRAWN_NUMBERS, _LEAST_DRAWS, _MOST_DRAWS = 2**22, 16, 1024
+_DRAWN_NUMBERS, _LEAST_DRAWS, _MOST_DRAWS = 2**22, 16, 256
 
 
 def large_average(job: Job, number: int, table: Table, weights: Floats) -> tuple[float, float]:

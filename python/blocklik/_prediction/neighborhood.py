@@ -6,6 +6,16 @@ from .._covariance.operations import covariance_of, model_space
 from .._observations.spacing import column_ranges
 from .._support.runtime import require_memory
 
+_FARTHEST = 1e140  # Beyond it, squared distances would overflow.
+
+
+def search_space(points: _core.Points, model: Model) -> _core.Points:
+    """Where neighbours are sought: in the model's own units."""
+    search = model_space(points, model)
+    if len(search) and max(search.rows.max(), -search.rows.min()) > _FARTHEST:
+        raise ValueError("the places are too far apart in the model's units; check its scales")
+    return search
+
 
 def vecchia_factor(
     points: _core.Points,
@@ -16,7 +26,7 @@ def vecchia_factor(
     """Of the model's covariance, unless another is given. Nearness is always the model's."""
     what, count = f"a sparse factor for {len(points):,} sites", min(neighbors, len(points))
     require_memory(len(points) * (12 * count + 400), what, "Work on a part of the region")
-    search = model_space(points, model)
+    search = search_space(points, model)
     if points.replicate is not None:  # Laid side by side, no replicate borrows from another.
         rows = search.rows.copy()
         rows[:, 0] += 3 * (column_ranges(rows).sum() or 1) * points.replicate

@@ -6,12 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import _core
-from .._covariance.operations import model_space
 from .._observations.spacing import measure_spacing
 from .._support.runtime import require_memory, thread_count
 from .._support.types import Bools, Floats, Ints
 from .chunks import by_code, chunks
-from .neighborhood import vecchia_factor
+from .neighborhood import search_space, vecchia_factor
 from .sources import Request, Source
 
 DEFAULT_NEIGHBORS = 120
@@ -108,7 +107,7 @@ class NeighborSource(Source):
         return found.values, found.variance
 
     def _groups(self, targets: _core.Points, request: Request) -> _Groups:
-        count, search = self.count(request), model_space(targets, self.model)
+        count, search = self.count(request), search_space(targets, self.model)
         require_memory(
             40 * count**2 * thread_count(), f"kriging with {count:,} neighbours", "Use fewer"
         )
@@ -161,7 +160,10 @@ class NeighborSource(Source):
         self, targets: _core.Points, prepared: Floats, request: Request, own: Ints
     ) -> tuple[Floats, Floats, Bools]:
         """Also says which targets are in gaps. The positions in `own` are consecutive."""
-        count, search = min(self.count(request), len(self.points)), model_space(targets, self.model)
+        count, search = (
+            min(self.count(request), len(self.points)),
+            search_space(targets, self.model),
+        )
         needed = 32 * count**2 * _core.lanes * thread_count()
         require_memory(needed, f"kriging with {count:,} neighbours", "Use fewer")
         kriged = np.empty((len(targets), prepared.shape[1]))

@@ -39,8 +39,8 @@ class Predictor:
     """Its methods take the arguments of `krige`, `cross_validate` and `simulate_conditional`.
 
     It keeps what it builds, which changes no result, and may be called from several threads. With a
-    `trend`, it computes nothing over all the data but a search tree. Rounding can make the matrix
-    of a smooth model singular; that is mended, unless it is `strict` and the nugget is exactly 0.
+    `trend`, it computes nothing over all the data but a search tree. Repeated sites or a smooth
+    model can make a matrix singular, which is mended unless it is `strict` and the nugget is 0.
     """
 
     def __init__(
@@ -119,6 +119,7 @@ class Predictor:
         level: float = 0.95,
         folds: Any = None,
         seed: int = 0,
+        time: Any = None,
         variable: Any = None,
         replicate: Any = None,
         local: bool = False,
@@ -134,12 +135,14 @@ class Predictor:
             used = self.neighbors_used(self.is_exact(0, neighbors), neighbors)
             return validation_of(table, rows, found.take(rows), level, used)
         both, fold, used = np.empty((2, len(table))), np.full(len(table), -1), None
-        count, made = each_fold(table, read_folds(table, folds, variable, replicate), seed, wanted)
+        count, made = each_fold(
+            table, read_folds(table, folds, time, variable, replicate), seed, wanted
+        )
         with Progress(progress, "validate", count) as steps:
             for number, (training, held) in enumerate(made):
                 rest = self._without(training)
                 job = rest._job(rest.is_exact(len(held), neighbors, count), neighbors, local=local)
-                found = job.at_points(table.take(held))
+                found = job.at_held_out(table.take(held))
                 both[:, held], fold[held] = (found.location, found.spread), number
                 used = job.neighbors or used
                 steps.step()
@@ -212,9 +215,9 @@ class Predictor:
         with self._lock:
             if exact not in self._kept:
                 layout = Layout(self.process.margin.gaussian(self.table))
-                if noiseless := noiseless_variables(self.process.model):
+                noiseless = noiseless_variables(self.process.model)
+                if strict := self._strict and bool(noiseless):
                     layout.refuse_repeats(noiseless)
-                strict = self._strict and bool(noiseless)
                 kriger = Kriger(layout, self.process, self._trend, exact=exact, strict=strict)
                 self._kept[exact] = kriger, Roughness(kriger)
             return self._kept[exact]

@@ -3,11 +3,11 @@
 import numpy as np
 
 from .. import _core
-from .._covariance.operations import model_space
 from .._observations.table import Table
 from .._support.types import Floats, Ints
 from .chunks import by_code, chunks
 from .krigers import Kriger, points_of
+from .neighborhood import search_space
 from .sources import Request, Source
 
 _RESIDUALS = 80  # near each target
@@ -25,7 +25,7 @@ class Roughness:
 
     def factors(self, targets: Table) -> Floats:
         factors = np.ones(len(targets))
-        search = model_space(points_of(targets), self._kriger.process.model)
+        search = search_space(points_of(targets), self._kriger.process.model)
         for number, rows in self._kriger.by_source(targets):
             if number is not None:
                 factors[rows] = self._factors(number, search.take(rows))
@@ -68,7 +68,7 @@ class Roughness:
             if self._kriger.exact:  # They all cost no more than one.
                 missing = np.arange(len(squares))
             errors, variance = self._kriger.leave_one_out(source, missing, Request())
-            squares[missing] = errors**2 / variance
+            squares[missing] = np.nan_to_num(errors**2 / variance, nan=1)
         return squares[near]
 
 

@@ -8,12 +8,13 @@ import numpy as np
 
 from .. import _core
 from .._covariance.base import Model
-from .._covariance.operations import covariance_of, model_space
+from .._covariance.operations import covariance_of
 from .._observations.layout import Layout
 from .._support.cholesky import Cholesky
 from .._support.errors import NotPositiveDefiniteError
 from .._support.types import Floats, Ints
 from .chunks import chunks
+from .neighborhood import search_space
 
 _FEW_TARGETS = 32
 _TRACES = (1e-12, 1e-10, 1e-8, 1e-6)  # of the variance, added in turn to a singular diagonal
@@ -40,7 +41,7 @@ class Source(abc.ABC):
 
     @cached_property
     def search(self) -> _core.Points:
-        return model_space(self.points, self.model)
+        return search_space(self.points, self.model)
 
     @cached_property
     def cells(self) -> _core.Cells:

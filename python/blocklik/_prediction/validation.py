@@ -18,6 +18,7 @@ def cross_validate(
     level: float = 0.95,
     folds: Any = None,
     seed: int = 0,
+    time: Any = None,
     trend: str | None = None,
     transform: Any = None,
     variable: Any = None,
@@ -33,6 +34,7 @@ def cross_validate(
             each label's. Targets, in any form that `krige` takes, hold out observations that lie
             as far from the remaining data as the targets lie from the data.
         seed: for the blocks, and the gaps shaped like the targets'.
+        time: the targets', if they do not hold it themselves.
         variable, replicate: hold out and score only observations with this label.
     """
     return predictor_of(data, model, mean, trend, transform).cross_validate(
@@ -40,6 +42,7 @@ def cross_validate(
         level=level,
         folds=folds,
         seed=seed,
+        time=time,
         variable=variable,
         replicate=replicate,
         local=local,

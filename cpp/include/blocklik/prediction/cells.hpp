@@ -124,7 +124,10 @@ class Cells {
     double far = 1e-300;
     for (int c = 0; c < search_.width(); ++c)
       far = std::max({far, -box_.low[c], box_.high[c], -theirs.low[c], theirs.high[c]});
-    const double half = std::ldexp(1.0, std::min(std::ilogb(far) + 4, 1000));
+    if (far > 1e140)  // Squared distances would overflow.
+      throw std::invalid_argument(
+          "in the model's units the places lie beyond 1e140; check its scales and ratios");
+    const double half = std::ldexp(1.0, std::ilogb(far) + 4);
     Box cube;
     for (int c = 0; c < search_.width(); ++c) cube.low[c] = -half, cube.high[c] = half;
     return cube;
