@@ -22,7 +22,7 @@ def plain():
 def test_a_plain_field_keeps_the_exponential(plain):
     assert winner(plain).name == "Exponential()"
     assert plain.params == bl.fit(plain.data, bl.Exponential(), plain.method).params
-    assert len(plain.candidates) == 6
+    assert len(plain.candidates) == 7
     assert "Chosen: 1" in str(plain.candidates)
     assert "optimistic" in " ".join(plain.summary(standard_errors=False).split())
 

@@ -26,6 +26,7 @@ from .result import Fit
 from .trial import Trial
 
 _LEAST_ROWS, _MOST_ROWS = 20, 200_000
+_LEAST_PRICE = 0.0025  # the share of the CRPS that a parameter must save to be worth having
 
 
 def auto(
@@ -126,7 +127,7 @@ class _Contest:
         helps = local.size > local.noise
         record.reason = (
             f"Chosen: {best.number}, {best.candidate.name}. No other lowers its CRPS by more than "
-            f"the noise, on {len(trial.held_out):,} observations held out {how}, in "
+            f"noise and extra parameters would, on {len(trial.held_out):,} observations held out {how}, in "
             f"{len(trial.folds)} fold(s). Local error bars change its log score by "
             f"{-local.size:+.3f} ± {local.noise:.3f}, so they are {'on' if helps else 'off'}."
         )
@@ -139,21 +140,23 @@ class _Contest:
         losses = self._trial.losses(result.process)
         if not np.isfinite(dataclasses.astuple(losses.scores())).all():
             raise ValueError("some of its predictions have no finite mean or score")
-        parameters = len(process.free) + len(result.coefficients)
+        # A scale that was set to suit the data is as much a choice as one that was estimated.
+        scales = {name for name, p in process.parameters.items() if p.role == "length"}
+        parameters = len(scales.union(process.free)) + len(result.coefficients)
         return _Entry(candidate, len(self._record) + 1, result.process, parameters, losses)
 
     def _judge(self, entry: _Entry) -> tuple[bool, str]:
         if (best := self.best) is None:
             return True, "the first to beat"
-        gain, extra = (
-            self._trial.crps_gain(best.losses, entry.losses),
-            entry.parameters - best.parameters,
-        )
-        # The parameters were fitted to the held-out rows too, which flatters each by about 1 / n.
-        needed = np.sign(extra) * gain.noise + extra / len(self._table)
+        gain = self._trial.crps_gain(best.losses, entry.losses)
+        extra = entry.parameters - best.parameters
+        # The parameters were fitted to the held-out rows too. That flatters each by about one part
+        # in the number of independent gaps.
+        price = max(self._trial.gap_share, _LEAST_PRICE)
+        needed = (gain.noise if extra >= 0 else -gain.noise) + extra * price
         wins = bool(gain.size > needed)
-        change = f"{-gain.size:+.1%} ± {gain.noise:.1%}"
-        return wins, f"{'preferred to' if wins else 'no better than'} {best.number}: {change}"
+        change = f"CRPS {-gain.size:+.2%}, needs {-needed:+.2%}"
+        return wins, f"{'preferred to' if wins else 'not preferred to'} {best.number}: {change}"
 
 
 def _notes(choice: Choice) -> list[str]:

@@ -17,7 +17,7 @@ class Candidate:
 
     Attributes:
         model, trend, transform: as `fit` takes them.
-        parameters: how many it estimates, with the mean's.
+        parameters: how many it estimates, with the mean's and any fixed scale.
         scores: of its predictions of held-out observations; None if it failed.
         verdict: why it was preferred or passed over, or why it failed.
         chosen: whether it won.

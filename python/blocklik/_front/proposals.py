@@ -4,16 +4,21 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from .._covariance.base import Model
 from .._covariance.coregionalization import Coregionalization
 from .._covariance.multivariate_matern import MultivariateMatern
 from .._covariance.space_time import DoubleExponential, Gneiting, Product
 from .._covariance.spatial import Exponential, GeneralizedCauchy, Matern
 from .._covariance.transforms import BoxCox
+from .._observations.spacing import column_ranges
 from .._observations.table import Table
 from .choice import Candidate
 
 Round = Callable[[Candidate], list[Candidate]]
+
+_ARGUMENTS = {"model", "trend", "transform"}
 
 
 def rounds(table: Table) -> tuple[Candidate, list[Round]]:
@@ -26,8 +31,9 @@ def rounds(table: Table) -> tuple[Candidate, list[Round]]:
         return [replace(best, model=_families(table, kind)[0]) for kind in kinds]
 
     def family(best: Candidate) -> list[Candidate]:
-        kind = next(k for k in (False, "vertical", True) if _is_first(best.model, table, k))
-        return [replace(best, model=model) for model in _families(table, kind)[1:]]
+        lists = (_families(table, kind) for kind in (False, "vertical", True))
+        _, *others = next(models for models in lists if models[0] == best.model)
+        return [replace(best, model=model) for model in others]
 
     def trend(best: Candidate) -> list[Candidate]:
         return [replace(best, trend="linear")]
@@ -56,13 +62,6 @@ def listed(candidates: Iterable[Any]) -> list[Candidate]:
     return found
 
 
-_ARGUMENTS = {"model", "trend", "transform"}
-
-
-def _is_first(model: Model, table: Table, anisotropic: Any) -> bool:
-    return model == _families(table, anisotropic)[0]
-
-
 def _families(table: Table, anisotropic: Any) -> list[Model]:
     """The exponential, then models with another roughness, another tail, or two ranges."""
     rough = Exponential(anisotropic=anisotropic)
@@ -80,7 +79,10 @@ def _families(table: Table, anisotropic: Any) -> list[Model]:
         ]
         spatial = [first, *others, first + first]
     else:
-        spatial = [rough, *smooth, heavy, rough + rough]
+        # A likelihood may spend a second part on the shortest lags, which no gap would feel.
+        extent = float(np.linalg.norm(column_ranges(table.points().rows)))
+        broad = [rough + Exponential(scale=float(f"{extent / 4:.2g}"))] if extent else []
+        spatial = [rough, *smooth, heavy, rough + rough, *broad]
     if len(table.frame.variables) < 2:
         return spatial
     matern = [] if arcs or anisotropic or table.time is not None else [MultivariateMatern()]

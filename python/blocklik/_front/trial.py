@@ -4,6 +4,7 @@ import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 
 from .. import _core
 from .._covariance.process import Process
@@ -11,13 +12,14 @@ from .._observations.layout import Layout
 from .._observations.table import Table
 from .._observations.trend import rows_by_variable
 from .._prediction.distribution import Losses
-from .._prediction.folds import make_folds
+from .._prediction.folds import Fold, make_folds
 from .._prediction.predictor import Predictor
 from .._support.types import Floats
 
 _MOST_HELD_OUT = 8000
 _MOST_FOLD_ROWS = 500_000  # the training rows of all folds together
 _REGIONS = 40
+_SOUNDINGS = 200  # held-out rows of a fold, by which the size of its gaps is judged
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,7 @@ class Trial:
         self.folds = make_folds(
             table, targets, seed, most_folds=most_folds, most_held_out=_MOST_HELD_OUT
         )
+        self.gap_share = _gap_share(table, self.folds)
         self.held_out = table.take(np.concatenate([rows for _, rows in self.folds]))
         layout = Layout(self.held_out)
         regions = _core.balanced_clusters(layout.balanced, min(_REGIONS, len(layout)))
@@ -62,3 +65,19 @@ class Trial:
         size = float(differences.mean())
         sums = np.bincount(self._regions, differences - size)
         return Gain(size, float(sums.std(ddof=1) * np.sqrt(len(sums)) / len(differences)))
+
+
+def _gap_share(table: Table, folds: list[Fold]) -> float:
+    """The share of the data that is nearer to a held-out row than all it is predicted from.
+
+    Its inverse counts the independent gaps of that size in the data: n, if rows go one at a time.
+    """
+    layout = Layout(table)
+    places, counts = layout.unsorted(layout.balanced.rows), []
+    everything = scipy.spatial.KDTree(places, balanced_tree=False)
+    for training, held in folds[:3]:
+        some = places[held[:: 1 + len(held) // _SOUNDINGS]]
+        depths = scipy.spatial.KDTree(places[training], balanced_tree=False).query(some)[0]
+        inside = everything.query_ball_point(some, depths * (1 - 1e-9), return_length=True)
+        counts.append(np.where(depths > 0, inside, 1))
+    return float(np.concatenate(counts).mean() / len(table))
