@@ -1,4 +1,5 @@
 import json
+import os
 import pickle
 import zipfile
 
@@ -94,6 +95,71 @@ def test_a_file_of_version_1_opens_whole():
         [[10.5, 50.5]], time=np.datetime64("2020-01-02"), covariates={"soil": ["sand"]}
     )
     assert found.mean == pytest.approx(expected["prediction"])
+
+
+@pytest.mark.parametrize(
+    ("name", "method"),
+    [("bi-cl", bl.BiConditional(levels=1)), ("vecchia", bl.Vecchia(10, ladder=False))],
+)
+def test_a_file_of_version_1_keeps_its_design(name, method, tmp_path):
+    fit = bl.load(FILES / f"{name}-version-1.blk")
+    expected = json.loads((FILES / f"{name}-version-1.json").read_text())
+    for copy in (fit, *round_trips(fit, tmp_path)):
+        assert (copy.params, copy.method) == (expected["params"], method)
+        assert copy.standard_errors() == pytest.approx(expected["standard_errors"], rel=1e-6)
+
+
+@pytest.mark.parametrize("name", ["sum", "variables"])
+def test_a_file_of_version_2_opens_whole(name, tmp_path):
+    fit = bl.load(FILES / f"{name}-version-2.blk")
+    expected = json.loads((FILES / f"{name}-version-2.json").read_text())
+    for copy in (fit, *round_trips(fit, tmp_path)):
+        assert (copy.params, copy.coefficients) == (expected["params"], expected["coefficients"])
+        assert copy.standard_errors() == pytest.approx(expected["standard_errors"], rel=1e-6)
+        assert copy.predict(**expected["targets"]).mean == pytest.approx(expected["prediction"])
+
+
+def test_what_reading_left_out_comes_back(tmp_path):
+    data = cases.field(100)
+    rows = [*range(100), 3, 4]
+    values = np.where(np.arange(102) == 50, np.nan, data.values[rows])
+    fit = bl.fit(bl.Data(data.coords[rows], values, missing="drop", duplicates="drop"), cases.TRUTH)
+    for copy in round_trips(fit, tmp_path):
+        assert "1 missing, dropped; 2 duplicate" in repr(copy.data)
+
+
+def test_an_infinite_argument_is_valid_json(tmp_path):
+    fit = bl.fit(cases.field(30), cases.TRUTH, bl.Pairwise(cutoff=np.inf))
+    assert round_trips(fit, tmp_path)[0].method == fit.method
+    with zipfile.ZipFile(tmp_path / "fit.blk") as archive:
+        json.loads(archive.read("fit.json"), parse_constant=pytest.fail)
+
+
+def test_a_lack_of_memory_is_not_called_damage(saved, monkeypatch):
+    def no_room(*args, **kwargs):
+        raise MemoryError("Unable to allocate")
+
+    with monkeypatch.context() as patched:
+        patched.setenv("BLOCKLIK_MEMORY_GB", "1e-6")
+        with pytest.raises(bl.MemoryLimitError, match="opening the saved fit"):
+            bl.load(saved)
+    monkeypatch.setattr(np.lib.format, "read_array", no_room)
+    with pytest.raises(MemoryError, match="Unable to allocate"):
+        bl.load(saved)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs POSIX modes")
+def test_a_private_file_is_private_while_it_is_rewritten(saved, monkeypatch):
+    modes = []
+    saved.chmod(0o600)
+    monkeypatch.setattr(os, "fsync", lambda file: modes.append(os.fstat(file).st_mode & 0o777))
+    bl.load(saved).save(saved)
+    assert [*modes, saved.stat().st_mode & 0o777] == [0o600, 0o600]
+
+
+def test_a_file_with_its_own_data_takes_no_others(saved):
+    with pytest.raises(ValueError, match="holds its own data"):
+        bl.load(saved, data=cases.field(100))
 
 
 def test_a_newer_file_asks_for_an_upgrade(saved):
