@@ -6,10 +6,10 @@ import signal
 
 import numpy as np
 import pytest
+from clusters import InlineClient, dd, distributed, pandas, started, tiles_of
 
 import blocklik as bl
 import cases
-from clusters import InlineClient, dd, distributed, pandas, started, tiles_of
 
 READING = {"value": "z", "x": "x", "y": "y", "covariates": ["height", "soil"]}
 MODEL, PAIRS = bl.Exponential(), bl.Pairwise(cutoff=0.025)

@@ -5,9 +5,9 @@ import shutil
 
 import numpy as np
 import pytest
+from clusters import XYZ, InlineClient, both_fits, dask, dd, field, pandas, scattered, tiles_of
 
 import blocklik as bl
-from clusters import XYZ, InlineClient, both_fits, dask, dd, field, pandas, scattered, tiles_of
 
 xarray = pytest.importorskip("xarray")
 

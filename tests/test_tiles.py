@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
+from clusters import XYZ, InlineClient, both_fits, dd, field, scattered, tiles_of
 
 import blocklik as bl
 import cases
-from clusters import XYZ, InlineClient, both_fits, dd, field, scattered, tiles_of
 
 MODEL, PAIRS = bl.Exponential(), bl.Pairwise(cutoff=0.05)
 TRUTH = cases.TRUTH.replace(scale=0.03)
@@ -184,6 +184,20 @@ def test_a_partition_may_have_one_level_or_none(client, frame):
     data = bl.Data.from_frame(dd.from_pandas(gappy[400:], npartitions=2), **XYZ, **reading)
     with pytest.raises(ValueError, match=r"partition \d: covariates is NaN"):
         bl.fit(data, MODEL, client=client)
+
+
+def test_each_replicate_has_its_count_of_blocks(client):
+    frame = field(scattered(1800), TRUTH, replicate=np.arange(1800) // 200)
+    assert_same(*both_fits(frame, client, MODEL, bl.Blocks(12), {"replicate": "replicate"}))
+
+
+def test_fits_of_one_dask_frame_can_be_compared(client, frame):
+    rows = frame[:900].assign(height=np.cos(np.arange(900)))
+    readings = {}, {"covariates": "height"}
+    local, spread = zip(*(both_fits(rows, client, MODEL, None, r) for r in readings), strict=True)
+    assert repr(bl.compare(list(spread))) == repr(bl.compare(list(local)))
+    with pytest.raises(ValueError, match="different data"):
+        bl.compare([spread[0], both_fits(rows.eval("z = -z"), client, MODEL)[1]])
 
 
 def test_a_value_outside_the_transform_is_named_by_its_row(client, frame):

@@ -124,5 +124,16 @@ class ClusterAnalysis:
         return ClusterAnalysis, (self.source, self.process, self.method)
 
 
+def same_observations(
+    a: LocalAnalysis | ClusterAnalysis, b: LocalAnalysis | ClusterAnalysis
+) -> bool:
+    """Whether the likelihoods of two fits are densities of the same thing."""
+    first, second = (x.source.reference if isinstance(x, ClusterAnalysis) else None for x in (a, b))
+    if first is None or second is None:
+        return a.table.same_observations(b.table)
+    alike = (a.frame.metric, a.frame.radius) == (b.frame.metric, b.frame.radius)
+    return alike and first.checksums[0] == second.checksums[0]
+
+
 def _check(analysis: LocalAnalysis, fitted: Estimate, information: Any, level: float) -> Check:
     return analysis.check(fitted, lambda: information, level)

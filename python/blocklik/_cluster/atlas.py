@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from operator import methodcaller
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,9 @@ from .routes import Route, Router, blended
 from .spread import Spread
 from .workers import Future
 
+# A query as all its targets share it, with the coefficients and neighbours of their prediction
+Settled = tuple[Query, dict[str, float], int | None]
+
 _BYTES_PER_SITE = 200  # of a predictor with its tree
 
 
@@ -35,10 +39,10 @@ class Sheet:
     ) -> "Sheet":
         return cls(Predictor(Table.concat([own, *halo]) if halo else own, process, trend))
 
-    def settle(self, query: Query, count: float) -> tuple[Query, dict[str, float], int | None]:
-        """The query as all of `count` targets must share it, its coefficients and neighbours."""
+    def settle(self, query: Query, count: float | None) -> Settled:
+        """Decides once for `count` targets whether to krige exactly; with None, never."""
         predictor, neighbors = self.predictor, query.options.get("neighbors")
-        exact = predictor.is_exact(int(min(count, 2**62)), neighbors)
+        exact = count is not None and predictor.is_exact(int(min(count, 2**62)), neighbors)
         query = query.with_options(exact=exact)
         predictor.predict_table(predictor.table.take(slice(0)), **query.options)  # checks them
         coefficients = predictor.trend_estimate(exact).coefficients
@@ -48,11 +52,12 @@ class Sheet:
         return self.predictor.predict_table(targets, **query.options)
 
     def follow(self, route: Route | None, query: Query) -> Predictive | None:
-        return route and self.predictor.predict_table(route.targets, **query.options)
+        if route is None:
+            return None
+        return self.predictor.predict_table(route.targets, **query.options)
 
-    def ask(self, question: str, *arguments: Any) -> Any:
-        *positional, options = arguments
-        return getattr(self.predictor, question)(*positional, **options)
+    def ask(self, question: Callable[[Predictor], Any]) -> Any:
+        return question(self.predictor)
 
     def __sizeof__(self) -> int:
         return self.predictor.table.__sizeof__() + _BYTES_PER_SITE * len(self.predictor.table)
@@ -85,9 +90,10 @@ class Atlas:
             self._kept[k] = self.sheet(k, self.workers.submit)
         return self._kept[k]
 
-    def settle(self, query: Query, count: float) -> tuple[Query, dict[str, float], int | None]:
-        count = count if len(self) == 1 else np.inf
-        return self.workers.call(Sheet.settle, self.kept(0), query, count)  # type: ignore[no-any-return]
+    def settle(self, query: Query, count: float) -> Settled:
+        alone = count if len(self) == 1 else None
+        settled: Settled = self.workers.call(Sheet.settle, self.kept(0), query, alone)
+        return settled
 
     def predict(
         self, coords: Any, *, progress: ProgressOption = None, **options: Any
@@ -105,10 +111,10 @@ class Atlas:
         return prediction_of(found, targets, coefficients, neighbors)
 
     def cross_validate(self, **options: Any) -> CrossValidation:
-        return self._ask("cross_validate", options | {"progress": False})  # type: ignore[no-any-return]
+        return self._ask("cross_validate", **options | {"progress": False})  # type: ignore[no-any-return]
 
     def simulate(self, coords: Any, **options: Any) -> Floats:
-        return self._ask("simulate", coords, options)  # type: ignore[no-any-return]
+        return self._ask("simulate", coords=coords, **options)  # type: ignore[no-any-return]
 
     @cached_property
     def _halos(self) -> list[list[Future]]:
@@ -116,13 +122,13 @@ class Atlas:
             return [[]]
         return self._mosaic.nearby(np.zeros(len(self._data.units)), self._data.far)
 
-    def _ask(self, question: str, *arguments: Any) -> Any:
+    def _ask(self, name: str, **arguments: Any) -> Any:
         if len(self) > 1:
             raise ValueError(
-                f"{question} needs the data in one place, and these lie in {len(self)} tiles on "
+                f"{name} needs the data in one place, and these lie in {len(self)} tiles on "
                 "the cluster; load the part that you need as a bl.Data, and use it with fit.model"
             )
-        return self.workers.call(Sheet.ask, self.kept(0), question, *arguments)
+        return self.workers.call(Sheet.ask, self.kept(0), methodcaller(name, **arguments))
 
 
 def routes_of(router: Router, targets: Targets) -> dict[int, Route]:

@@ -18,7 +18,9 @@ _OFF_GRID = (3 - math.sqrt(5)) / 2
 def located(table: Table) -> Floats:
     """The embedded points, and then the replicate if there are several."""
     rows = table.points().rows
-    return rows if len(table.frame.replicates) < 2 else np.column_stack([rows, table.replicate])
+    if table.replicate is None or len(table.frame.replicates) < 2:
+        return rows
+    return np.column_stack([rows, table.replicate])
 
 
 @dataclass(frozen=True)

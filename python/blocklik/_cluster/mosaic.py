@@ -15,7 +15,7 @@ from .borders import APART, Borders, Box, located
 from .ranking import Ranking
 from .workers import Future, Workers
 
-# A site is near whatever is within the span of so many of its neighbours: about 12 steps in a plane.
+# A site is near all that lies within the span of so many neighbours: about 12 steps in a plane.
 _NEAR_SITES = 128
 _FARTHEST = 64  # such spans
 

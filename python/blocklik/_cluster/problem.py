@@ -24,6 +24,8 @@ _MEMORY_SHARE = 0.4
 
 
 class ClusterProblem(Problem):
+    _first_curvature: tuple[dict[str, float], Floats] | None
+
     def __init__(self, tiling: Tiling, process: Process) -> None:
         self.data = data = tiling.data
         self.process, self.tiling = process, tiling
@@ -83,4 +85,4 @@ class ClusterProblem(Problem):
         self.weight = sum(own.weight for own in outlines)
         self.tolerance, self.informs = outlines[0].tolerance, outlines[0].informs
         self.warnings = outlines[0].warnings if len(outlines) == 1 else []
-        self._first_curvature: tuple[dict[str, float], Floats] | None = None
+        self._first_curvature = None

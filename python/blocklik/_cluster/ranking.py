@@ -8,8 +8,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
-import numpy as np
-
 from .._covariance.base import Model
 from .._covariance.operations import lag_layout
 from .._designs.tiles import Nearness
@@ -23,7 +21,7 @@ MOST_RANKED = 10_000_000  # sites, which take about 2 GB
 
 @dataclass(frozen=True)
 class Ranking:
-    """For each observation: its place in the order, and how far off a later one may depend on it."""
+    """For each observation: its place in the order, and how far off later ones depend on it."""
 
     identities: Ints  # sorted
     ranks: Ints

@@ -42,8 +42,8 @@ class Router:
         if not len(targets):
             return {}
         rows, units = located(targets), self._units
-        band = _BAND * self._tree.query(rows / units, [2])[0][:, 0]
-        band = band.clip(1e-300, _BAND / APART)
+        sparseness = np.ravel(self._tree.query(rows / units, [2])[0])
+        band = (_BAND * sparseness).clip(1e-300, _BAND / APART)
         span, widest, found, total = Box.of(rows), band.max(), {}, np.zeros(len(rows))
         for k, box in enumerate(self._boxes):
             if box.gap(span, units) < widest:

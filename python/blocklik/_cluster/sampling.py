@@ -35,14 +35,18 @@ def sampled(table: Table, shares: Floats, seed: int | None = None) -> Table:
     return table.take(np.flatnonzero(lots(table, seed) < chances(table, shares)))
 
 
-def checksum(table: Table) -> int:
-    """Of the observations, in any order. Those of parts add up, modulo 2^64."""
-    hashes = np.zeros(len(table), np.uint64)
-    for name, block in ({"coords": table.coords} | table.columns).items():
-        if name != "given_rows":
-            for column in np.reshape(block, (len(table), -1)).T:
+def checksums(table: Table) -> Any:
+    """Of the values at their places, and of all the columns. Those of parts add up."""
+    hashes, sums = np.zeros(len(table), np.uint64), []
+    for group in (
+        (table.coords, table.time, table.values, table.variable),
+        (table.covariates, table.replicate, table.error_variance),
+    ):
+        for block in (block for block in group if block is not None):
+            for column in block.reshape(len(table), -1).T:
                 hashes = _mixed(hashes + (column + 0.0).view(np.uint64))
-    return int(hashes.sum())
+        sums.append(hashes.sum())
+    return np.array(sums)
 
 
 def _mixed(keys: Any) -> Any:

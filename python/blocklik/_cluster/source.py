@@ -22,16 +22,17 @@ class Reference:
     files: list[str]
     reading: Reading
     count: int
-    checksum: int
+    checksums: list[int]
 
     @classmethod
     def to(cls, data: DistributedData, spread: Spread) -> Self:
         files = _parquet_files(dask_frame_of(data))
-        return cls(files, reading_of(data), spread.count, spread.checksum)
+        return cls(files, reading_of(data), spread.count, spread.checksums)
 
     @classmethod
     def from_json(cls, fields: dict[str, Any]) -> Self:
-        return cls(**fields | {"reading": Reading(**fields["reading"])})
+        reading = Reading(**fields["reading"])
+        return cls(fields["files"], reading, fields["count"], fields["checksums"])
 
     def as_json(self) -> dict[str, Any]:
         fields = dataclasses.asdict(self)
@@ -80,7 +81,7 @@ class Source:
         spread = Spread(
             workers, DistributedData(data, reference.reading) if is_distributed(data) else data
         )
-        if (spread.count, spread.checksum) != (reference.count, reference.checksum):
+        if (spread.count, spread.checksums) != (reference.count, reference.checksums):
             found = "the data given" if self.data is not None else _shown(reference.files)
             raise ValueError(
                 f"the {spread.count:,} observations in {found} are not the {reference.count:,} "

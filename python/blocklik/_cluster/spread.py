@@ -109,7 +109,8 @@ class Spread:
         counts, boxes, ends, checksums = zip(*workers.map(_outline, self.parts), strict=True)
         self.counts: Ints = np.sum(counts, axis=0)
         self.count, self.box = int(self.counts.sum()), Box.around(boxes)
-        self.sketch, self.checksum = _sketch(Table.concat(ends)), sum(checksums) % 2**64
+        self.sketch = _sketch(Table.concat(ends))
+        self.checksums: list[int] = np.sum(checksums, axis=0).tolist()
         self.frame = self.sketch.frame
         if self.frame.variables:
             check_all_observed(self.frame, self.counts)
@@ -131,11 +132,11 @@ class Spread:
         return np.append(units, [APART] * (len(self.frame.replicates) > 1))
 
 
-def _outline(part: Table) -> tuple[Ints, Box, Table, int]:
+def _outline(part: Table) -> tuple[Ints, Box, Table, Any]:
     counts = np.array([len(part)])
     if part.variable is not None:
         counts = np.bincount(part.variable, minlength=len(part.frame.variables))
-    return counts, Box.of(part.points().rows), _sketch(part), sampling.checksum(part)
+    return counts, Box.of(part.points().rows), _sketch(part), sampling.checksums(part)
 
 
 def _sketch(table: Table) -> Table:

@@ -1,5 +1,6 @@
 """One tile's share of an objective. It lives on a worker."""
 
+import abc
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, Self
@@ -46,7 +47,7 @@ class Outline:
 
 
 @dataclass
-class Tile:
+class Tile(abc.ABC):
     """It pickles without its problem, which a worker that takes it over sets up again."""
 
     table: Table
@@ -74,8 +75,8 @@ class Tile:
     def curvature(self, params: Values) -> Floats:
         return self.problem().sum_curvature(params)
 
-    def _design(self) -> Design:
-        raise NotImplementedError
+    @abc.abstractmethod
+    def _design(self) -> Design: ...
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_kept": None}

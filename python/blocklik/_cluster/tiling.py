@@ -9,7 +9,7 @@ from .._designs.block_lattice import BlockLattice, flattened
 from .._designs.operations import halo_of, lattice_settings, most_tiles, shares_of, traits_of
 from .._designs.reach import Reach
 from .._designs.tiles import THINNING, Nearness, nearness_of
-from .._observations.layout import Layout
+from .._observations.layout import Layout, members
 from .._observations.spacing import Spacing
 from .._observations.table import Table
 from .._support.types import Floats
@@ -76,11 +76,20 @@ class Tiling:
         halos = (
             mosaic.later_within(self._margin) if self._margin.any() else [[]] * len(mosaic.tiles)
         )
-        methods = shares_of(self._method, mosaic.sizes)
         return [
             mosaic.workers.submit(MethodTile.of, tile, halo, shared, method, self.blocks)
-            for tile, halo, method in zip(mosaic.tiles, halos, methods, strict=True)
+            for tile, halo, method in zip(mosaic.tiles, halos, self._shares(), strict=True)
         ]
+
+    def _shares(self) -> list[Method]:
+        """A count of blocks is for each replicate, so only the tiles that split one share it."""
+        mosaic, methods = self.mosaic, [self._method] * len(self.mosaic.tiles)
+        starts = [box.low[-1] if len(self.data.frame.replicates) > 1 else 0 for box in mosaic.boxes]
+        for tiles in members(np.unique(starts, return_inverse=True)[1]):
+            shares = shares_of(self._method, [mosaic.sizes[k] for k in tiles])
+            for k, share in zip(tiles, shares, strict=True):
+                methods[k] = share
+        return methods
 
     def _by_nearness(self, mosaic: Mosaic, nearness: Nearness, shared: Shared) -> list[Future]:
         submit, ranking = mosaic.workers.submit, None

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import scipy
 
+from .._cluster.analysis import same_observations
 from .._covariance.operations import same_family
 from .._covariance.process import Process
 from .._designs.operations import traits_of
@@ -192,7 +193,7 @@ def _check_comparable(fits: list[Fit]) -> None:
                 f"the fits have different terms, {first.method!r} and {fit.method!r}, so their "
                 "likelihoods are not comparable; refit them with one method"
             )
-        if not fit._analysis.table.same_observations(first._analysis.table):
+        if not same_observations(fit._analysis, first._analysis):
             raise ValueError("the fits are of different data; refit them to the same observations")
         if traits_of(first.method).restricted and list(fit.coefficients) != list(
             first.coefficients
