@@ -5,7 +5,8 @@ import sys
 import warnings
 from functools import partial
 
-os.environ["OMP_NUM_THREADS"] = "2"
+if __name__ == "__main__":  # Dask's workers import this file too, and have a thread each.
+    os.environ["OMP_NUM_THREADS"] = "2"
 
 import numpy as np
 from scipy import fft
@@ -163,6 +164,8 @@ JOBS = [ten_million, threads, standard_errors, euclidean, image, sample_size, la
 
 if __name__ == "__main__":
     warnings.simplefilter("error", bl.FitWarning)
-    for job in JOBS:
+    import on_cluster  # Here, so that Dask does not count in the other jobs' memory.
+
+    for job in (*JOBS, on_cluster.tiles_against_local, on_cluster.cluster):
         if job.__name__ in sys.argv[1:] or not sys.argv[1:]:
             report(job.__name__, ["job", "result"], job())
