@@ -4,6 +4,7 @@ import pytest
 import blocklik as bl
 import cases
 import dense
+from blocklik._inference import godambe
 
 METHODS = [name for name in cases.reference_methods(cases.noise().sites) if name != "one taper"]
 
@@ -68,51 +69,74 @@ def test_reml_information_is_that_of_the_contrasts():
     )
 
 
+SUMS_OF_TERMS = [bl.BiConditional(), bl.Pairwise("difference"), bl.Vecchia(10), bl.Blocks(300)]
+
+
+@pytest.mark.parametrize("scale", [0.012, 0.3])
+@pytest.mark.parametrize("method", SUMS_OF_TERMS, ids=repr)
+def test_the_probes_find_the_exact_variability(method, scale, monkeypatch):
+    data = cases.noise(2200, covariates=np.random.default_rng(1).random(2200))
+
+    def found(variability):
+        model = cases.TRUTH.replace(scale=scale)
+        return bl.information(data, model, method, mean=None, variability=variability)
+
+    exact, assembled = found("exact"), found("stochastic")
+    for name, error in exact.standard_errors.items():
+        chance = assembled.monte_carlo_error[name]
+        assert chance < 0.021 * error
+        # The Vecchia factor is least exact for sums over the region, as the mean's scores are.
+        of_factor = 0.02 if name in cases.TRUTH.params else 0.06
+        assert abs(assembled.standard_errors[name] - error) < 4 * chance + of_factor * error
+    allowed = 4 * assembled.penalty_error + 0.03 * exact.penalty
+    assert assembled.penalty == pytest.approx(exact.penalty, abs=allowed)
+
+    monkeypatch.setattr(godambe, "_EXACT_WORK", 0)  # The forms are then never assembled.
+    with bl.use_threads(1):
+        by_terms = found("stochastic")
+    assert_close(by_terms.covariance, assembled.covariance)
+    with bl.use_threads(3):
+        assert (found("stochastic").covariance == by_terms.covariance).all()
+
+
 @pytest.fixture(scope="module")
 def wide_field():
-    return cases.field(4000, cases.TRUTH.replace(scale=0.012))
+    return cases.field(12_000, cases.TRUTH.replace(nugget=0.3, scale=0.005))
 
 
-@pytest.mark.parametrize(
-    "method",
-    [bl.BiConditional(), bl.Pairwise("difference"), bl.Vecchia(10), bl.Blocks(70)],
-    ids=repr,
-)
-def test_the_four_estimators_agree(method, wide_field):
+@pytest.mark.parametrize("method", [*SUMS_OF_TERMS[:3], bl.Blocks(1500)], ids=repr)
+def test_windows_agree_with_the_model(method, wide_field):
     fit = bl.fit(wide_field, bl.Exponential(), method)
-    exact, stochastic = fit.information("exact"), fit.information("stochastic")
-    for name, error in exact.standard_errors.items():
-        assert (
-            abs(stochastic.standard_errors[name] - error)
-            < 4 * stochastic.monte_carlo_error[name] + 0.02 * error
-        )
-    assert 0 < stochastic.monte_carlo_error["scale"] < 0.03 * exact.standard_errors["scale"]
-    windows = fit.information("subsampling", window=0.15)
-    assert windows.standard_errors == pytest.approx(exact.standard_errors, rel=0.35)
-    np.testing.assert_allclose(windows.sensitivity, exact.sensitivity, rtol=1e-8, atol=1e-6)
-    if method == bl.BiConditional():
-        assert fit.standard_errors("bootstrap", replicates=80) == pytest.approx(
-            exact.standard_errors, rel=0.25
-        )
+    expected, windows = fit.information("stochastic"), fit.information("subsampling", window=0.07)
+    assert windows.standard_errors == pytest.approx(expected.standard_errors, rel=0.15)
+    np.testing.assert_allclose(windows.sensitivity, expected.sensitivity, rtol=1e-8, atol=1e-6)
+
+
+def test_the_bootstrap_agrees_with_the_model():
+    fit = bl.fit(cases.field(800, cases.TRUTH.replace(scale=0.03)), bl.Exponential(nugget=0.1))
+    found = fit.standard_errors("bootstrap", replicates=300)
+    assert found == pytest.approx(fit.standard_errors(), rel=0.12)
 
 
 def test_the_default_picks_by_size_and_says_so(limit_memory):
     assert "exact variability" in bl.fit(cases.field(), bl.Exponential()).summary()
     large = cases.field(20_000, cases.TRUTH.replace(scale=0.01))
     assert "stochastic variability (Monte Carlo error" in bl.fit(large, bl.Exponential()).summary()
-    image = bl.simulate(bl.Grid((240, 240), 0.02), cases.TRUTH, seed=0)
+    image = bl.simulate(bl.Grid((240, 240), 0.02), cases.TRUTH.replace(scale=0.02), seed=0)
     fit = bl.fit(bl.Data.from_grid(image, 0.02), bl.Exponential(), bl.Blocks((6, 6)))
     stochastic = fit.standard_errors("stochastic")
     limit_memory(5e7)
     assert "subsampling variability" in fit.summary()
-    assert fit.standard_errors() == pytest.approx(stochastic, rel=0.3)
+    assert fit.standard_errors(window=0.3) == pytest.approx(stochastic, rel=0.12)
 
 
 def test_least_squares_is_bootstrapped():
-    fit = bl.fit(cases.field(200), bl.Exponential(nugget=0.1), bl.VariogramLeastSquares())
-    information = fit.information(replicates=30)
+    data = cases.field(200)
+    fit = bl.fit(data, bl.Exponential(nugget=0.1), bl.VariogramLeastSquares())
+    information = fit.information(replicates=100)
     assert information.estimator == "bootstrap"
-    assert information.standard_errors["intercept"] == pytest.approx(0.15, rel=0.5)
+    of_average = dense.covariance(fit.model, data.sites).mean() ** 0.5
+    assert information.standard_errors["intercept"] == pytest.approx(of_average, rel=0.2)
 
 
 @pytest.mark.filterwarnings("ignore:.*bound")

@@ -50,9 +50,9 @@ void bind_inference(py::module_& m) {
   bind_term_function("term_scores", &detail::term_scores);
 
   m.def("score_forms",
-        [](const Points& points, const std::vector<Terms>& design,
+        [](const Points& points, const std::vector<const Terms*>& design,
            const CovarianceFunction& covariance, const std::vector<int>& parameters) {
-          for (const Terms& terms : design) check_small(points, terms, covariance);
+          for (const Terms* terms : design) check_small(points, *terms, covariance);
           detail::check_sites(parameters, covariance.parameters());
           const detail::SparseSum sum = released([&](const Execution& e) {
             return detail::score_forms(points, design, covariance, parameters, e);
@@ -65,16 +65,19 @@ void bind_inference(py::module_& m) {
           released([&](const Execution& e) { sum.write(to_columns, to_values, e); });
           return py::make_tuple(to_array(sum.starts), columns, values);
         });
-  m.def(
-      "term_products", [](const Points& points, const std::vector<Terms>& design,
-                          const CovarianceFunction& covariance, const std::vector<int>& parameters,
-                          const Array<double>& x, const Array<double>& y) {
-        for (const Terms& terms : design) check_small(points, terms, covariance);
-        detail::check_sites(parameters, covariance.parameters());
-        return form_products(x, y, points.size(), parameters.size(), [&](auto& out, const auto& e) {
-          detail::term_products(points, design, covariance, parameters, out, e);
+  m.def("term_products",
+        [](const Points& points, const std::vector<const Terms*>& design,
+           const CovarianceFunction& covariance, const std::vector<int>& parameters,
+           const Array<double>& x, const Array<double>& y) {
+          for (const Terms* terms : design) check_small(points, *terms, covariance);
+          detail::check_sites(parameters, covariance.parameters());
+          Eigen::MatrixXd sensitivity;
+          const py::tuple products =
+              form_products(x, y, points.size(), parameters.size(), [&](auto& out, const auto& e) {
+                sensitivity = detail::term_products(points, design, covariance, parameters, out, e);
+              });
+          return py::make_tuple(products[0], products[1], sensitivity);
         });
-      });
   m.def("multiply_forms", [](const Array<std::int64_t>& starts, const Array<Index>& columns,
                              const Array<double>& values, const Array<double>& x,
                              const Array<double>& y) {

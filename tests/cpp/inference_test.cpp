@@ -17,7 +17,7 @@ TEST(for_a_full_likelihood_the_variability_is_the_sensitivity) {
   const std::vector<double> values = uniforms(19, 2);
   for (const bl::Points& points : kCases) {
     const bl::CovarianceFunction covariance = covariance_for(points);
-    const auto sum = bl::detail::score_forms(points, design, covariance, {0, 1, 2}, {});
+    const auto sum = bl::detail::score_forms(points, {&design[0]}, covariance, {0, 1, 2}, {});
     std::vector<bl::Index> columns(sum.starts.back());
     std::vector<double> entries(4 * columns.size());
     sum.write(columns.data(), entries.data(), {});
@@ -29,12 +29,14 @@ TEST(for_a_full_likelihood_the_variability_is_the_sensitivity) {
       return {x.data(), ones.data(), kWidth, kWidth, &ax(top, 0), &qy(top, 0)};
     };
     bl::detail::multiply_forms(forms, 19, products(0), {});
-    bl::detail::term_products(points, design, covariance, {0, 1, 2}, products(19), {});
+    const Eigen::MatrixXd by_the_way =
+        bl::detail::term_products(points, {&design[0]}, covariance, {0, 1, 2}, products(19), {});
     CHECK(ax.topRows(19).isApprox(ax.bottomRows(19)) && qy.topRows(19).isApprox(qy.bottomRows(19)));
     const bl::RowMatrix weights = qy.topLeftCorner(19, 1);
     const Eigen::MatrixXd j = bl::detail::exact_variability(points, covariance, forms, weights, {});
     const Eigen::MatrixXd h = bl::detail::sensitivity(points, design[0], covariance, {nullptr}, {});
-    for (int k = 0; k < 9; ++k) CHECK(close(j(k / 3, k % 3), h(k / 3, k % 3)));
+    for (int k = 0; k < 9; ++k)
+      CHECK(close(j(k / 3, k % 3), h(k / 3, k % 3)) && close(by_the_way(k), j(k / 3, k % 3)));
 
     const int mean = covariance.parameters();
     CHECK(close(weights.sum(), h(mean, mean)) && close(j(3, 3), h(mean, mean)));

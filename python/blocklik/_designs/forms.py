@@ -4,9 +4,8 @@ The score of covariance parameter p is r' A_p r / 2 less its mean, and that of t
 coefficients is X' Q r. Every method's Godambe matrices follow from these sparse matrices.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -45,15 +44,12 @@ class Forms:
 
     def products(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
         """Each A_p x, as (sites, parameters, columns); and Q y."""
-        return _products(
-            partial(_core.multiply_forms, self.starts, self.columns, self.values), x, y
-        )
+        arrays = self.starts, self.columns, self.values
+        ax, qy = _core.multiply_forms(*arrays, *_whole_registers(x, y))
+        return ax[:, :, : x.shape[1]], qy[:, : y.shape[1]]
 
     def precision_times(self, y: Floats) -> Floats:
         return self.products(y[:, :0], y)[1]
-
-    def times(self, which: int, x: Floats) -> Floats:
-        return self.precision_times(x)
 
     def sensitivity(
         self, points: _core.Points, covariance: _core.CovarianceFunction, slots: list[int]
@@ -67,31 +63,38 @@ class Forms:
         return (total + total.T) / 4
 
 
-@dataclass(frozen=True)
 class TermForms:
     """The same matrices for small terms, left unassembled: cheaper for a few products."""
 
-    points: _core.Points
-    terms: list[_core.Terms]
-    covariance: _core.CovarianceFunction
-    slots: list[int]
+    def __init__(
+        self,
+        points: _core.Points,
+        terms: list[_core.Terms],
+        covariance: _core.CovarianceFunction,
+        slots: list[int],
+    ) -> None:
+        self._arguments = points, terms, covariance, slots
+        self._sensitivity: Floats | None = None
 
     def products(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
-        arguments = self.points, self.terms, self.covariance, self.slots
-        return _products(partial(_core.term_products, *arguments), x, y)
+        ax, qy, self._sensitivity = _core.term_products(*self._arguments, *_whole_registers(x, y))
+        return ax[:, :, : x.shape[1]], qy[:, : y.shape[1]]
+
+    def sensitivity(
+        self, points: _core.Points, covariance: _core.CovarianceFunction, slots: list[int]
+    ) -> Floats:
+        """Any product finds it on the way."""
+        while self._sensitivity is None:
+            self.products(*np.zeros((2, len(points), 0)))
+        return (self._sensitivity + self._sensitivity.T) / 2
 
 
-def _products(
-    multiply: Callable[[Floats, Floats], tuple[Floats, Floats]], x: Floats, y: Floats
-) -> tuple[Floats, Floats]:
-    """The core takes whole registers of columns."""
-
+def _whole_registers(x: Floats, y: Floats) -> tuple[Floats, Floats]:
     def padded(columns: Floats, unit: int) -> Floats:
         spare = -columns.shape[1] % unit
         return np.pad(columns, ((0, 0), (0, spare))) if spare else columns
 
-    ax, qy = multiply(padded(x, 2 * _core.lanes), padded(y, _core.lanes))
-    return ax[:, :, : x.shape[1]], qy[:, : y.shape[1]]
+    return padded(x, 2 * _core.lanes), padded(y, _core.lanes)
 
 
 @dataclass(frozen=True)

@@ -14,9 +14,8 @@ from .._support.errors import check_choice, check_count
 from .._support.progress import Progress
 from .._support.runtime import memory_limit
 from .._support.types import Floats
-from .options import ESTIMATORS as ESTIMATORS
-from .options import Options as Options
-from .probes import PANEL, probed_variability
+from .options import ESTIMATORS, Options
+from .probes import PANEL, probed_matrices
 from .profile import Profile
 from .result import Information, assemble
 from .score import Score
@@ -71,11 +70,10 @@ def godambe(
         )
     else:
         forms, exactly = _forms(score, variability)
-        sensitivity = score.sensitivity(forms)
         if exactly and isinstance(forms, Forms):
-            draws, variability = _exact(score, forms)[None], "exact"
+            (sensitivity, draws), variability = _exact(score, forms), "exact"
         else:
-            draws, variability = _stochastic(score, forms, sensitivity, options), "stochastic"
+            (sensitivity, draws), variability = _stochastic(score, forms, options), "stochastic"
     profile = profile_at(sensitivity)
     if dense and dense.variability is sensitivity:  # A true likelihood, in the transform too
         draws = block_diag(sensitivity, profile.curvature)[None]
@@ -108,27 +106,28 @@ def _forms(score: Score, variability: str) -> tuple[Forms | TermForms, bool]:
     return forms, variability == "exact" or (variability == "either" and quick)
 
 
-def _exact(score: Score, forms: Forms) -> Floats:
+def _exact(score: Score, forms: Forms) -> tuple[Floats, Floats]:
+    """H, and J as a stack of one."""
     arrays = forms.starts, forms.columns, forms.values, forms.parameters
-    weights = score.mean_weights(forms.precision_times(score.x))
-    return _core.exact_variability(score.layout.points, score.covariance, *arrays, weights)
+    pulls = forms.precision_times(score.x)
+    weights = score.mean_weights(pulls)
+    variability = _core.exact_variability(score.layout.points, score.covariance, *arrays, weights)
+    return score.sensitivity_of(forms, pulls), variability[None]
 
 
-def _stochastic(
-    score: Score, forms: Forms | TermForms, sensitivity: Floats, options: Options
-) -> Floats:
-    """A stack of independent estimates of J."""
+def _stochastic(score: Score, forms: Forms | TermForms, options: Options) -> tuple[Floats, Floats]:
+    """H, and a stack of independent estimates of J."""
     most = _MOST_PROBES
     if options.replicates is not None:
         most = check_count("replicates", options.replicates)
     with Progress(options.progress, "standard errors", most // PANEL + 1) as progress:
-        for draws in probed_variability(score, forms, options.seed):
+        for sensitivity, draws in probed_matrices(score, forms, options.seed):
             progress.step()
             if len(draws) >= most:
                 break
             if options.replicates is None and _precise(score, sensitivity, draws):
                 break
-    return draws
+    return sensitivity, draws
 
 
 def _precise(score: Score, sensitivity: Floats, draws: Floats) -> bool:

@@ -20,8 +20,10 @@ from .score import Score
 PANEL, _BROAD = 16, 7  # columns at a time, and the broad fields among the first
 
 
-def probed_variability(score: Score, forms: Forms | TermForms, seed: int) -> Iterator[Floats]:
-    """Ever longer stacks of independent estimates of J."""
+def probed_matrices(
+    score: Score, forms: Forms | TermForms, seed: int
+) -> Iterator[tuple[Floats, Floats]]:
+    """H, with ever longer stacks of independent estimates of J."""
     factor = vecchia_factor(score.layout.points, score.model)
     random, count = np.random.default_rng(seed), len(score.slots)
     broad = _orthonormal(factor.color_transposed(_patches(score)))
@@ -42,12 +44,13 @@ def probed_variability(score: Score, forms: Forms | TermForms, seed: int) -> Ite
 
     fields = factor.color(np.hstack([broad, probes(PANEL - broad.shape[1])]))
     products, pulls = forms.products(fields, score.x)
+    sensitivity = score.sensitivity_of(forms, pulls)
     of_mean = factor.color_transposed(score.mean_weights(pulls))
     of_broad, draws = np.split(squares(products), [broad.shape[1]])
     exact = of_broad.sum(axis=0)
     exact[count:, count:] = of_mean.T @ of_mean
     while True:
-        yield exact + draws
+        yield sensitivity, exact + draws
         products, _ = forms.products(factor.color(probes(PANEL)), score.x[:, :0])
         draws = np.concatenate([draws, squares(products)])
 

@@ -11,7 +11,7 @@ from .._covariance.base import Model
 from .._covariance.margin import Margin
 from .._covariance.operations import covariance_of, slots_of
 from .._designs.forms import Forms, TermForms
-from .._designs.term_sums import Directions, small_term_scores, term_scores, term_sensitivity
+from .._designs.term_sums import Directions, small_term_scores, term_scores
 from .._objective.local import LocalProblem
 from .._support.types import Floats, Ints
 
@@ -42,15 +42,16 @@ class Score:
         self.size = len(self.free) + len(self.trend.names) + len(self.transform)
         self.sums_residuals = self.design.informs != "all" and not self.trend.known
 
-    def sensitivity(self, forms: Forms | TermForms | None = None) -> Floats:
-        """H, without the transform's elements. It is quicker if there are `forms` already."""
-        if forms is None:
-            total = self.design.sensitivity(self.covariance, self.slots, self.x)
-        elif isinstance(forms, TermForms):
-            total = term_sensitivity(self.layout, forms.terms, self.covariance, self.slots, self.x)
-        else:
-            of_covariance = forms.sensitivity(self.layout.points, self.covariance, self.slots)
-            total = block_diag(of_covariance, forms.precision_times(self.x).T @ self.x)
+    def sensitivity(self) -> Floats:
+        """H, without the transform's elements."""
+        return self._completed(self.design.sensitivity(self.covariance, self.slots, self.x))
+
+    def sensitivity_of(self, forms: Forms | TermForms, pulls: Floats) -> Floats:
+        """The same, from the design's forms and their Q x."""
+        of_covariance = forms.sensitivity(self.layout.points, self.covariance, self.slots)
+        return self._completed(block_diag(of_covariance, pulls.T @ self.x))
+
+    def _completed(self, total: Floats) -> Floats:
         if self.sums_residuals:
             first = len(self.free)
             lost = first + np.flatnonzero(np.diag(total)[first:] < _ROUNDING * self._precision)

@@ -15,7 +15,7 @@ from .profile import Profile
 from .score import Score
 
 _VALUES = 2e6  # to simulate in all, within these numbers of fields
-_LEAST_FIELDS, _MOST_FIELDS = 128, 1024
+_LEAST_FIELDS, _MOST_FIELDS = 128, 512
 _PANEL, _GROUPS = 32, 16
 
 # From (sites, fields) residuals r and (columns, sites, fields) covariates x, to each field's scores

@@ -14,8 +14,9 @@ namespace blocklik::detail {
 /// Terms sorted into ranges by their last sites. Those of a range share most of their sites.
 class TermsByRange {
  public:
-  TermsByRange(const std::vector<Terms>& design, Chunks ranges) : design_(design) {
-    for (const Terms& terms : design) {
+  TermsByRange(const std::vector<const Terms*>& design, Chunks ranges) : design_(design) {
+    for (const Terms* group : design) {
+      const Terms& terms = *group;
       const auto range = [&](std::size_t t) {
         return terms.sites[(t + 1) * terms.size - 1] / Index(ranges.length);
       };
@@ -31,7 +32,7 @@ class TermsByRange {
   std::vector<Terms> operator[](std::size_t range) const {
     std::vector<Terms> own;
     for (std::size_t group = 0; group < design_.size(); ++group) {
-      const Terms& terms = design_[group];
+      const Terms& terms = *design_[group];
       const std::size_t top = tops_[group][range], count = tops_[group][range + 1] - top;
       if (count == 0) continue;
       Terms& out = own.emplace_back(Terms{terms.size, terms.responses,
@@ -48,7 +49,7 @@ class TermsByRange {
   }
 
  private:
-  const std::vector<Terms>& design_;
+  const std::vector<const Terms*>& design_;
   std::vector<std::vector<std::size_t>> tops_, orders_;
 };
 
@@ -63,7 +64,8 @@ class TermForms {
         matrices_(int(parameters.size()) + 1),
         batch_(points, covariance, size_, terms.difference),
         response_(covariance, size_),
-        lower_(std::size_t(size_) * (size_ + 1) / 2 * matrices_) {
+        lower_(std::size_t(size_) * (size_ + 1) / 2 * matrices_),
+        information_(parameters.size() * parameters.size(), Lane(0)) {
     for (int i = 0; i < size_; ++i)
       for (int j = 0; j < size_; ++j)
         places_.push_back((std::max(i, j) * (std::max(i, j) + 1) / 2 + std::min(i, j)) * matrices_);
@@ -84,6 +86,11 @@ class TermForms {
     }
   }
 
+  /// Adds the sensitivity of the terms that have been visited, as (parameters, parameters).
+  void add_sensitivity(double* to) const {
+    for (const Lane& sum : information_) *to++ += sum.sum();
+  }
+
  private:
   void compute(std::size_t first) {
     require_regular(batch_.load(terms_.sites.data(), first, terms_.count()));
@@ -91,6 +98,10 @@ class TermForms {
     std::fill(lower_.begin(), lower_.end(), Lane(0));
     for (int r = size_ - terms_.responses; r < size_; ++r) {
       response_.compute(batch_, r);
+      Lane* sum = information_.data();
+      for (const int p : parameters_)
+        for (const int q : parameters_)
+          *sum++ += weight * TermBatch::dot(response_.b(p), response_.d(q), r + 1);
       Lane* out = lower_.data();
       for (int i = 0; i <= r; ++i) {
         for (int j = 0; j <= i; ++j) {
@@ -108,13 +119,13 @@ class TermForms {
   int size_, matrices_;
   TermBatch batch_;
   ResponseForms response_;
-  std::vector<Lane> lower_;
+  std::vector<Lane> lower_, information_;
   std::vector<int> places_;
 };
 
 /// The matrices A_p for the chosen parameters, with score_p = r' A_p r / 2 less its mean; then Q,
 /// with which the mean's score is X' Q r.
-inline SparseSum score_forms(const Points& points, const std::vector<Terms>& design,
+inline SparseSum score_forms(const Points& points, const std::vector<const Terms*>& design,
                              const CovarianceFunction& covariance,
                              const std::vector<int>& parameters, const Execution& exec) {
   const int matrices = int(parameters.size()) + 1;

@@ -120,28 +120,36 @@ class LocalProducts {
   std::vector<Lane*> term_;
 };
 
-/// As `multiply_forms`, for the matrices that `score_forms` would give.
-inline void term_products(const Points& points, const std::vector<Terms>& design,
-                          const CovarianceFunction& covariance, const std::vector<int>& parameters,
-                          const FormProducts& products, const Execution& exec) {
+/// As `multiply_forms`, for the matrices that `score_forms` would give. It returns the sensitivity
+/// in the parameters, which comes at almost no cost.
+inline Eigen::MatrixXd term_products(const Points& points, const std::vector<const Terms*>& design,
+                                     const CovarianceFunction& covariance,
+                                     const std::vector<int>& parameters,
+                                     const FormProducts& products, const Execution& exec) {
   const int count = int(parameters.size());
   const Chunks ranges{std::size_t(points.size()), 1024};
   const TermsByRange by_range(design, ranges);
   std::vector<LocalProducts::Borrowed> borrowed(ranges.count());
-  run_workers(exec, ranges.count(), [&] {
+  const Eigen::MatrixXd zero = Eigen::MatrixXd::Zero(count, count);
+  const Eigen::MatrixXd sensitivity = ordered_sum(exec, ranges.count(), zero, [&] {
     return [&, local = LocalProducts(products, points.size(), count)](std::size_t range) mutable {
       const std::vector<Terms> own = by_range[range];
+      Eigen::MatrixXd part = zero;
       local.start(own);
-      for (const Terms& terms : own)
-        TermForms(points, terms, covariance, parameters)
-            .each([&](const auto&... term) { local.add(term...); }, exec);
+      for (const Terms& terms : own) {
+        TermForms forms(points, terms, covariance, parameters);
+        forms.each([&](const auto&... term) { local.add(term...); }, exec);
+        forms.add_sensitivity(part.data());
+      }
       borrowed[range] = local.finish(Index(ranges.begin(range)), Index(ranges.end(range)));
+      return part;
     };
   });
   for (const auto& [sites, rows] : borrowed) {
     const double* sums = rows.data();
     for (const Index site : sites) sums = LocalProducts::add_row(products, count, site, sums);
   }
+  return sensitivity;
 }
 
 }  // namespace blocklik::detail

@@ -20,7 +20,7 @@ class Strip {
       : points_(points),
         covariance_(covariance),
         forms_(forms),
-        with_strip_(aligned(points.size() * kWidth)),
+        with_strip_(aligned((points.size() + kPanel) * kStride)),
         across_(aligned(forms.count * kBlock)),
         back_(aligned(forms.count * kBlock)),
         turned_(aligned(kBlock)) {}
@@ -40,7 +40,7 @@ class Strip {
       const double share = top < end ? 0.5 : 1;
       multiply(top, height, with_halo);
       for (int q = 0; q < forms_.count; ++q) {
-        turn(data(back_) + q * kBlock, kWidth, end - begin, height, data(turned_));
+        turn(data(back_) + q * kBlock, kWidth, kWidth, data(turned_));
         for (int p = 0; p < forms_.count; ++p) total(p, q) += share / 2 * dot_with_turned(p);
       }
       add_linear(top, height, share, weights, total);
@@ -51,19 +51,23 @@ class Strip {
  private:
   static constexpr int kPanel = 32;  ///< other sites at a time
   static constexpr std::size_t kBlock = kWidth * kPanel;
+  static constexpr std::size_t kStride = kWidth + 8;  ///< spreads rows over the cache's sets
   using Buffer = std::vector<Lane>;
 
   static Buffer aligned(std::size_t doubles) { return Buffer(doubles / kLanes, Lane(0)); }
   static double* data(Buffer& buffer) { return reinterpret_cast<double*>(buffer.data()); }
 
-  /// Writes the transpose of (height, count) values as (count, kPanel), padded with 0.
-  static void turn(const double* from, std::size_t stride, std::size_t count, int height,
-                   double* to) {
-    if (height < kPanel) std::fill_n(to, count * kPanel, 0.0);
-    for (int top = 0; top < height; top += 8)
-      for (std::size_t k = 0; k < count; ++k)
-        for (int i = top; i < std::min(top + 8, height); ++i)
-          to[k * kPanel + i] = from[i * stride + k];
+  /// Writes the transpose of (kPanel, count) values. The count is a multiple of four.
+  BLOCKLIK_DETAIL_FLATTEN static void turn(const double* from, std::size_t stride,
+                                           std::size_t count, double* to) {
+    constexpr Index kRows[] = {0, 1, 2, 3, 4, 5, 6, 7};
+    for (int top = 0; top < kPanel; top += kLanes) {
+      for (std::size_t k = 0; k < count; k += 4) {
+        Lane columns[4];
+        gather4(from + top * stride + k, kRows, stride, columns);
+        for (int c = 0; c < 4; ++c) columns[c].store(to + (k + c) * kPanel + top);
+      }
+    }
   }
 
   /// The other sites that the strip's rows reach, and those rows with the strip's sites first.
@@ -76,11 +80,12 @@ class Strip {
     std::sort(halo_.begin(), halo_.end());
     halo_.erase(std::unique(halo_.begin(), halo_.end()), halo_.end());
     for (Index& site : columns_)
-      site = inside(site) ? site - begin_ : end_ - begin_ + Index(place_in_halo(site));
+      site = inside(site) ? site - begin_ : Index(kWidth + place_in_halo(site));
     starts_.clear();
     for (Index row = begin_; row <= end_; ++row) starts_.push_back(forms_.starts[row] - offset);
-    by_site_.resize(kPanel * halo_.size());
-    reached_ = aligned((kWidth + halo_.size()) * kPanel);
+    halo_width_ = ceil_div(halo_.size(), 8) * 8;
+    by_site_ = aligned(kPanel * halo_width_);
+    reached_ = aligned((kWidth + halo_width_) * kPanel);
   }
 
   std::size_t place_in_halo(Index site) const {
@@ -97,31 +102,36 @@ class Strip {
               forms_.columns + forms_.starts[site], forms_.columns + forms_.starts[site + 1],
               [&](Index other) { return other >= begin_; }))
         continue;
-      double* row = data(with_strip_) + site * kWidth;
+      double* row = data(with_strip_) + site * kStride;
       column.evaluate(points_, site);
       column.write(covariance_.entry(), row);
       if (site >= begin_ && site < end_) row[site - begin_] = covariance_.variance(points_, site);
     }
   }
 
-  /// The blocks (A Sigma)[strip, panel] and (A Sigma)[panel, strip] of each form.
+  /// The blocks (A Sigma)[strip, panel] and (A Sigma)[panel, strip] of each form. The second is 0
+  /// past the last site.
   void multiply(Index top, int height, CovarianceColumn& with_halo) {
-    const std::size_t own = end_ - begin_, others = halo_.size();
-    for (int i = 0; i < height && others > 0; ++i) {
+    const std::size_t own = end_ - begin_;
+    for (int i = 0; i < height && !halo_.empty(); ++i) {
+      double* row = data(by_site_) + i * halo_width_;
       with_halo.evaluate(points_, top + i);
-      with_halo.write(covariance_.entry(), &by_site_[i * others]);
-      if (const std::size_t k = place_in_halo(top + i); k < others && halo_[k] == top + i)
-        by_site_[i * others + k] = covariance_.variance(points_, top + i);
+      with_halo.write(covariance_.entry(), row);
+      if (const std::size_t k = place_in_halo(top + i); k < halo_.size() && halo_[k] == top + i)
+        row[k] = covariance_.variance(points_, top + i);
     }
-    turn(data(with_strip_) + top * kWidth, kWidth, own, height, data(reached_));
-    turn(by_site_.data(), others, others, height, data(reached_) + own * kPanel);
+    turn(data(with_strip_) + top * kStride, kStride, kWidth, data(reached_));
+    turn(data(by_site_), halo_width_, halo_width_, data(reached_) + kWidth * kPanel);
     const Forms rows{starts_.data(), columns_.data(),
                      forms_.values + forms_.starts[begin_] * forms_.stride, forms_.stride,
                      forms_.count};
     for (std::size_t k = 0; k < own; ++k)
-      row_products<4>(rows, Index(k), data(reached_), kPanel, data(across_) + k * kPanel, kBlock);
-    for (int i = 0; i < height; ++i)
-      row_products<4>(forms_, top + i, data(with_strip_), kWidth, data(back_) + i * kWidth, kBlock);
+      row_products<4>(rows, Index(k), {data(reached_), kPanel}, data(across_) + k * kPanel, kBlock);
+    if (height < kPanel) std::fill(back_.begin(), back_.end(), Lane(0));
+    for (std::size_t c = 0; c < own; c += kPanel)
+      for (int i = 0; i < height; ++i)
+        row_products<4>(forms_, top + i, {data(with_strip_) + c, kPanel, kStride},
+                        data(back_) + i * kWidth + c, kBlock);
   }
 
   double dot_with_turned(int p) const {
@@ -152,9 +162,10 @@ class Strip {
   Index begin_ = 0, end_ = 0;
   std::vector<Index> halo_, columns_;
   std::vector<std::int64_t> starts_;
-  std::vector<double> by_site_;  ///< (panel, halo)
-  Buffer with_strip_;            ///< (sites, kWidth)
-  Buffer reached_;               ///< (strip then halo, kPanel)
+  std::size_t halo_width_ = 0;
+  Buffer by_site_;     ///< (panel, halo)
+  Buffer with_strip_;  ///< (sites, kStride)
+  Buffer reached_;     ///< (strip then halo, kPanel)
   Buffer across_, back_, turned_;
 };
 
