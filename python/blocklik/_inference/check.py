@@ -122,6 +122,9 @@ def _testable(
     bounded = [parameters[name] for name in free if name in fitted.on_bounds]
     absent = {parameter.part for parameter in bounded if parameter.role == "variance"}
     lost = unidentified(efficient) | np.isinf(np.diag(information.covariance)[: len(free)])
+    for k, name in enumerate(free):  # Nor is a score linear where its error exceeds the value.
+        pull = fitted.process.params[name] * information.sensitivity[k, k]
+        lost[k] |= parameters[name].positive and information.variability[k, k] > pull**2
     return [
         k
         for k, name in enumerate(free)

@@ -21,7 +21,8 @@ from .._support.types import Floats, Ints
 
 _FALSE_SUSPECTS = 0.1  # expected in clean data, where they cost only a fit
 _SHARE_OF_LEVEL = 0.1  # that goes to false alarms here, over all the observations
-_MOST_SHARE, _MOST_SUSPECTS = 0.2, 5000
+_MOST_SHARE, _MOST_SUSPECTS, _MOST_DOUBTED = 0.2, 5000, 40
+_LEAST_SAY = 0.05  # a partial correlation
 _FEWEST_SITES, _MOST_FITS, _MOST_ROUNDS = 10, 3, 60
 _NORMAL_MAD = 0.6745
 
@@ -35,7 +36,7 @@ def gross_outliers(
     layout, count = Layout(table), count or len(table)
     lenient = -scipy.special.ndtri(_FALSE_SUSPECTS / (2 * len(table)))
     screen, left_out = _Screen(layout, fitted), np.zeros(0, int)
-    suspects = screen.suspects(lenient)
+    suspects = screen.suspects(lenient, left_out)
     for _ in range(_MOST_FITS):
         if np.array_equal(suspects, left_out):
             break
@@ -46,7 +47,7 @@ def gross_outliers(
         except ValueError:  # The rest are constant, or too few, so the last fit must do.
             break
         screen = _Screen(layout, refitted)
-        suspects = screen.suspects(lenient)
+        suspects = screen.suspects(lenient, left_out)
 
     # Student's tails allow for a scale that comes from few values, and those trimmed.
     strict = -scipy.special.stdtrit(len(table) / 4, _SHARE_OF_LEVEL * level / (2 * count))
@@ -74,20 +75,46 @@ class _Screen:
         self._root = scipy.sparse.csr_array((values.ravel(), columns.ravel(), starts))
         self._precision = np.bincount(columns.ravel(), values.ravel() ** 2)
 
-    def suspects(self, threshold: float) -> Ints:
-        """Sorted positions. Each round takes only the worst, which may explain the others."""
-        found = np.zeros(0, int)
+    def suspects(self, threshold: float, earlier: Ints) -> Ints:
+        """Sorted positions, starting from those that an `earlier` fit suggested.
+
+        Adjacent outliers vouch for one another and cast suspicion on those around them. Leaving
+        out all around a suspect shows which side is at odds with the rest.
+        """
+        found = self._grown(self._pruned(earlier, threshold), threshold)
+        for _ in range(_MOST_FITS if found.size else 0):
+            weakest = found[np.argsort(np.abs(self.standardized(found)[found]))[:_MOST_DOUBTED]]
+            wider = np.union1d(found, self._around(self._around(weakest)))
+            before, found = found, self._grown(self._pruned(wider, threshold), threshold)
+            if np.array_equal(before, found) or not found.size:
+                break
+        return found
+
+    def _grown(self, found: Ints, threshold: float) -> Ints:
+        """Each round takes only the worst, which may explain the others."""
         room = min(int(_MOST_SHARE * len(self._residuals)), _MOST_SUSPECTS)
         for _ in range(_MOST_ROUNDS):
             z = self.standardized(found, exactly=False)
             sizes = np.abs(z) / self.scale(z)
             sizes[found] = 0
             new = np.flatnonzero(sizes > max(threshold, 0.7 * sizes.max()))
-            if not new.size or len(found) == room:
+            if not new.size or len(found) >= room:
                 break
             found = np.union1d(found, new[np.argsort(-sizes[new])[: room - len(found)]])
+        return self._pruned(found, threshold)
+
+    def _pruned(self, found: Ints, threshold: float) -> Ints:
         z = self.standardized(found)
         return found[(np.abs(z) / self.scale(z))[found] > threshold]
+
+    def _around(self, positions: Ints) -> Ints:
+        """Those that have a say in their prediction, up to half of all."""
+        block = (self._root[:, positions].T @ self._root).tocoo()
+        partial = np.abs(block.data) / np.sqrt(
+            self._precision[positions[block.row]] * self._precision[block.col]
+        )
+        strongest = np.argsort(-partial)[: len(self._residuals) // 2]
+        return np.unique(block.col[strongest[partial[strongest] > _LEAST_SAY]])
 
     def standardized(self, left_out: Ints, exactly: bool = True) -> Floats:
         """The error of predicting each observation from the others that are not left out.
