@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 
 from .. import _core
 from .._observations.table import Table
-from .._readers.columns import to_floats
 from .._readers.data import read_places
 from .._support.runtime import require_memory
 from .._support.types import Floats
+from .lags import at_lags, at_zero
 from .parameters import Parameter
 
 Values = Mapping[str, float]
@@ -71,8 +71,8 @@ class Model(abc.ABC):
         model, pair = self._between(variables)
         unit = dict.fromkeys({"variance"} & set(model._values), 1.0)  # A lone variance cancels.
         covariance = model._covariance(model.params | unit)
-        product = math.prod(_at_zero(covariance, [code, code]) for code in pair)
-        return _at_lags(covariance, lag, time_lag, pair) / math.sqrt(product)
+        product = math.prod(at_zero(covariance, [code, code]) for code in pair)
+        return at_lags(covariance, lag, time_lag, pair) / math.sqrt(product)
 
     def semivariance(
         self, lag: ArrayLike, time_lag: ArrayLike = 0.0, *, variables: Variables = None
@@ -84,7 +84,7 @@ class Model(abc.ABC):
         model, pair = self._between(variables)
         covariance, nuggets = model._covariance(), model._nuggets(model._complete())
         nugget = nuggets[pair[0]] if pair[0] == pair[1] else 0.0
-        return nugget + (_at_zero(covariance, pair) - _at_lags(covariance, lag, time_lag, pair))
+        return nugget + (at_zero(covariance, pair) - at_lags(covariance, lag, time_lag, pair))
 
     def covariance_matrix(self, sites: Any) -> Floats:
         """The dense covariance matrix of observations at the sites."""
@@ -266,24 +266,3 @@ class Model(abc.ABC):
                 f"there are {len(variables)} variables ({', '.join(variables)}), but {name} is a "
                 "model of one; use bl.MultivariateMatern() or bl.Coregionalization([...])"
             )
-
-
-def _at_zero(covariance: _core.CovarianceFunction, pair: list[int]) -> float:
-    layout = covariance.layout
-    zero = np.zeros(2 + layout.vertical) if layout.directional else 0.0
-    return float(_at_lags(covariance, zero, 0.0, pair))
-
-
-def _at_lags(
-    covariance: _core.CovarianceFunction, lag: ArrayLike, time_lag: ArrayLike, pair: list[int]
-) -> Floats:
-    space, layout = to_floats(lag, "lag"), covariance.layout
-    if layout.directional and space.shape[-1:] != (2 + layout.vertical,):
-        vectors = "(dx, dy, dz)" if layout.vertical else "(dx, dy)"
-        raise ValueError(f"this model depends on direction, so lag must be {vectors} vectors")
-    columns = list(np.moveaxis(space, -1, 0)) if layout.directional else [np.abs(space)]
-    columns += [to_floats(time_lag, "time_lag")] * layout.temporal + pair * layout.variables
-    lags = np.stack(np.broadcast_arrays(*columns), axis=-1)
-    if not np.isfinite(lags).all():
-        raise ValueError("lag and time_lag must be finite")
-    return covariance.at_lags(lags.reshape(-1, len(columns)))[:, 0].reshape(lags.shape[:-1])[()]

@@ -62,6 +62,10 @@ def climb(
             # Nothing more can be gained. That is success within 3% of a standard error of the top.
             converged = search.decrement * landscape.count < 1e-3
             break
+    if not converged and any(axis.treacherous for axis in landscape.axes):
+        # At a singular matrix of correlations, some of them can drift for ever and gain nothing.
+        stalled = (point.value - before) * landscape.count < 1e-3 * landscape.weight
+        converged = stalled and search.decrement * landscape.count < 0.25
     return Optimum(point.vector, point.value, converged, evaluate.count, curvature)
 
 

@@ -74,7 +74,7 @@ class Round:
     @property
     def blocked(self) -> bool:
         """Whether a moving element has come to press against a bound."""
-        return bool((self._pressing(self._best.vector, self._best.gradient) & ~self._held).any())
+        return bool(self._newly_pressing(self._best).any())
 
     def leap(self) -> Point | None:
         """A step of Fisher scoring, if the top is far and the step gains."""
@@ -112,7 +112,7 @@ class Round:
             point = self._at(y)
             if point is not None and point.value >= self._best.value:
                 self._accept(y, point)
-                if self.blocked:
+                if (self._newly_pressing(point) & self._log).any():
                     raise _BlockedError
             return self._slope(point or self._best)
 
@@ -155,7 +155,7 @@ class Round:
             if point is None or point.value < self._best.value - rounding:
                 return False
             steeper = np.linalg.norm(self._slope(point)) >= np.linalg.norm(slope)
-            if steeper and not (self._pressing(point.vector, point.gradient) & ~self._held).any():
+            if steeper and not self._newly_pressing(point).any():
                 return False
             self._accept(self._y + step, point)
         return False
@@ -178,6 +178,9 @@ class Round:
             return self._evaluate(self._natural(step))
         except NotPositiveDefiniteError:
             return None
+
+    def _newly_pressing(self, point: Point) -> Bools:
+        return self._pressing(point.vector, point.gradient) & ~self._held
 
     def _holds_the_same(self) -> bool:
         return np.array_equal(self._held, self._pressing(self._best.vector, self._best.gradient))

@@ -38,10 +38,12 @@ class Scan:
         if self._parts == 1 or not self._with_role("length"):
             return [self.improved(self.score(first))[1]]
         orders, seeds = list(itertools.islice(self._orders(), _MOST_ORDERS)), []
+        # Climbing is dear with many parameters, and many variables pin the scales well.
+        each = max(1, min(4, 60 // len(first)) // len(orders))
         for order in orders:
             placed = sorted(map(self.score, self._placements(first, order)), key=lambda s: -s[0])
             # A scan of the scales would merge the parts, while their variances are still guesses.
-            seeds += [self.improved(s, "length")[1] for s in placed[: max(1, 4 // len(orders))]]
+            seeds += [self.improved(s, "length")[1] for s in placed[:each]]
         return seeds
 
     def improved(self, start: Scored, *skipped: str) -> Scored:
