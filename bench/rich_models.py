@@ -36,8 +36,8 @@ def bivariate() -> None:
     frame = sources.public_frame("kaust_bivariate.csv.gz")
     one, both = (bl.Data.from_frame(frame, value=v, x="x", y="y") for v in ("z1", ["z1", "z2"]))
     for method in bl.BiConditional(), bl.Vecchia():
-        alone = least(1, lambda m=method: bl.fit(one, bl.Matern(), m))[0]
-        seconds, fit = least(1, lambda m=method: bl.fit(both, bl.MultivariateMatern(), m))
+        alone = least(2, lambda m=method: bl.fit(one, bl.Matern(), m))[0]
+        seconds, fit = least(2, lambda m=method: bl.fit(both, bl.MultivariateMatern(), m))
         print(f"\n{method}: {seconds:.1f} s, {seconds / alone:.1f} times one variable's fit")
         print(fit.summary())
 

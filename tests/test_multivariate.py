@@ -193,3 +193,13 @@ def test_the_weather_data_reach_their_maximum():
     assert fit.log_likelihood == pytest.approx(-1265.73245, abs=1e-4)
     expected = [69.63**2, 0, 259.16**2, 2.6376**2, 96.017, 1.5613, 0.5865, -0.50994]
     assert list(fit.params.values()) == pytest.approx(expected, rel=2e-4)
+
+
+@pytest.mark.filterwarnings("ignore:.*bound")
+def test_nickel_and_zinc_help_to_predict_cadmium_in_the_jura():
+    frame = public("jura.csv")
+    hidden = frame[frame.train == 0]
+    known = frame.assign(Cd=frame.Cd.where(frame.train == 1))
+    data = bl.Data.from_frame(known, value=cases.METALS, x="x", y="y")
+    found = bl.fit(data, bl.Coregionalization(TWO_PARTS)).predict(hidden, variable="Cd")
+    assert np.abs(found.mean - hidden.Cd).mean() < 0.5
