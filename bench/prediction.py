@@ -34,7 +34,7 @@ def neighbors() -> None:
     report("kriging_neighbors", ["pattern", "default", "neighbors=60"], rows)
 
 
-def blocks(fields: int = 200) -> None:
+def blocks(fields: int = 25) -> None:
     """The truth is the mean of a field on a fine lattice, and the data are noisy cells of it."""
     side, random = 384, np.random.default_rng(0)
     model, grid = bl.Exponential(variance=0.5, scale=30), bl.Grid((side, side))
@@ -51,7 +51,7 @@ def blocks(fields: int = 200) -> None:
             (96, "log", 120),
         ]:
             tiles = side // size
-            chosen = random.permutation(tiles**2)[: 30 if size == 16 else 2]
+            chosen = random.permutation(tiles**2)[:100]
             centres = (np.column_stack(divmod(chosen, tiles)) + 0.5) * size - 0.5
             truth = np.exp(field + 0.1 / 2) if transform else field
             truth = truth.reshape(tiles, size, tiles, size).mean(axis=(1, 3)).ravel()[chosen]

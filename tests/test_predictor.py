@@ -138,7 +138,9 @@ def test_a_given_trend_takes_the_place_of_least_squares():
 
 
 def test_local_error_bars_follow_the_roughness_and_fade_far_away(large):
-    targets = np.vstack([bl.Grid((2, 20), (0.7, 0.05), origin=(0.15, 0)).coords, [[-3, 0.5], [4, 0.5]]])
+    targets = np.vstack(
+        [bl.Grid((2, 20), (0.7, 0.05), origin=(0.15, 0)).coords, [[-3, 0.5], [4, 0.5]]]
+    )
     plain, local = (bl.krige(large[1], MODEL, targets, local=flag) for flag in (False, True))
     factors = local.std / plain.std
     np.testing.assert_array_equal(local.mean, plain.mean)

@@ -4,6 +4,8 @@ The prediction is a weighted sum of observations, so its error is a contrast bet
 points and those observations. The variance of a contrast needs no inverse, and takes linear time.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from .. import _core
@@ -24,6 +26,7 @@ _DRAWN_NUMBERS, _LEAST_DRAWS, _MOST_DRAWS = 2**22, 16, 256
 
 def large_average(job: Job, number: int, table: Table, weights: Floats) -> tuple[float, float]:
     """Its mean and standard deviation."""
+    job = replace(job, request=replace(job.request, shared=True))  # as the pooled weights are
     kriger, data, source = job.kriger, job.kriger.data, job.kriger.sources[number]
     points, factors = points_of(table), job.factors(table)
     fitted, x = kriger.trend_at(table, job.request)

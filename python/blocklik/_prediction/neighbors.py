@@ -98,7 +98,8 @@ class NeighborSource(Source):
         return np.bincount(groups.sites[used], pooled[used], len(self.points)).astype(float)
 
     def _gives_each_its_own(self, request: Request) -> bool:
-        return bool(request.neighbors) and request.part is None and self.covariance.variables == 1
+        plain = request.part is None and self.covariance.variables == 1
+        return plain and bool(request.neighbors) and not request.shared
 
     def _in_cells(
         self, targets: _core.Points, prepared: Floats, request: Request, own: Ints

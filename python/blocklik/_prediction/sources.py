@@ -26,6 +26,7 @@ class Request:
 
     neighbors: int | None = None
     part: _core.CovarianceFunction | None = None
+    shared: bool = False  # whether nearby targets share their neighbours even if those are counted
 
 
 class Source(abc.ABC):
