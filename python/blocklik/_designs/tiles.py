@@ -6,7 +6,7 @@ are its own. What it keeps is plain arrays, which can be moved or written to dis
 
 import abc
 from dataclasses import dataclass, replace
-from functools import singledispatch
+from functools import reduce, singledispatch
 from typing import ClassVar
 
 import numpy as np
@@ -183,14 +183,27 @@ class _Ordered(Nearness):
         return self.method.block_size == 1
 
     def ranking(self, layout: Layout, lags: _core.LagLayout) -> tuple[Ints, Floats]:
-        order, rows = self.method._order(layout, lags), layout.balanced.rows
-        ranks, gaps = np.empty(len(layout), np.int32), np.full(len(layout), np.inf, np.float32)
+        order, ranks = self.method._order(layout, lags), np.empty(len(layout), np.int32)
         ranks[order] = np.arange(len(order))
-        few = replace(self.method, neighbors=_GAUGING_NEIGHBORS, distant=0)
-        for sites in (t.sites for t in few._terms(layout, lags, order) if t.responses < t.size):
-            gaps[sites[:, -1]] = np.linalg.norm(rows[sites[:, -2]] - rows[sites[:, -1]], axis=1)
         # Later sites have smaller gaps, and their neighbours lie within so many of those.
-        return ranks, gaps * (1 + 1.2 * (self.method.neighbors / _GAUGING_NEIGHBORS) ** 0.5)
+        reaches = self._radii(layout, lags, order, _GAUGING_NEIGHBORS)
+        reaches *= 1 + 1.2 * (self.method.neighbors / _GAUGING_NEIGHBORS) ** 0.5
+        # But the first few sites of a cluster have small gaps, and neighbours in other clusters.
+        early = np.concatenate([order[p.span][: 1 + len(p) // THINNING] for p in layout.replicates])
+        start = Layout(layout.table.take(layout.rows(early)))
+        radii = self._radii(start, lags, start.positions(), self.method.neighbors)
+        reaches[early] = np.maximum(reaches[early], 2 * start.unsorted(radii))
+        return ranks, reaches
+
+    def _radii(self, layout: Layout, lags: _core.LagLayout, order: Ints, count: int) -> Floats:
+        """The distance within which each position has `count` earlier neighbours."""
+        rows, radii = layout.balanced.rows, np.full(len(layout), np.inf, np.float32)
+        for terms in replace(self.method, neighbors=count, distant=0)._terms(layout, lags, order):
+            if terms.responses < terms.size:
+                *given, own = terms.sites.T
+                lengths = (np.linalg.norm(rows[column] - rows[own], axis=1) for column in given)
+                radii[own] = reduce(np.maximum, lengths)
+        return radii
 
     def terms(self, tile: TileSites, lags: _core.LagLayout) -> TileTerms:
         groups, own = [], tile.own
