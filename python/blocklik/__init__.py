@@ -28,8 +28,8 @@ from ._designs.exact import Exact, Tapered
 from ._designs.least_squares import VariogramLeastSquares
 from ._designs.pairwise import Pairwise
 from ._designs.vecchia import Vecchia
-from ._front.choice import Candidate, Candidates
 from ._front.auto import auto
+from ._front.choice import Candidate, Candidates
 from ._front.fit import fit
 from ._front.hypotheses import (
     HypothesisTest,
@@ -46,9 +46,10 @@ from ._front.variogram import Variogram, Variograms, variogram
 from ._inference.check import Check
 from ._inference.planning import information, relative_efficiency
 from ._inference.result import Information
+from ._prediction.distribution import Scores
 from ._prediction.kriging import krige
 from ._prediction.results import CrossValidation, Prediction
-from ._prediction.scores import Scores, score
+from ._prediction.scores import score
 from ._prediction.simulation import simulate, simulate_conditional
 from ._prediction.validation import cross_validate
 from ._readers.data import Data

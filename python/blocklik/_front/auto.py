@@ -127,8 +127,8 @@ class _Contest:
         helps = local.size > local.noise
         record.reason = (
             f"Chosen: {best.number}, {best.candidate.name}. No other lowers its CRPS by more than "
-            f"noise and extra parameters would, on {len(trial.held_out):,} observations held out {how}, in "
-            f"{len(trial.folds)} fold(s). Local error bars change its log score by "
+            f"noise and extra parameters would, on {len(trial.held_out):,} observations held out "
+            f"{how}, in {len(trial.folds)} fold(s). Local error bars change its log score by "
             f"{-local.size:+.3f} ± {local.noise:.3f}, so they are {'on' if helps else 'off'}."
         )
         return best.candidate, Choice(record, helps)

@@ -50,7 +50,7 @@ def listed(candidates: Iterable[Any]) -> list[Candidate]:
     """From a user's models, or dicts of `fit`'s arguments."""
     found = []
     for given in [candidates] if isinstance(candidates, Model | Mapping) else candidates:
-        arguments = dict(given) if isinstance(given, Mapping) else {"model": given}
+        arguments: Any = dict(given) if isinstance(given, Mapping) else {"model": given}
         if not isinstance(arguments.get("model"), Model) or set(arguments) - _ARGUMENTS:
             raise TypeError(
                 "each of candidates must be a model such as bl.Matern(), or a dict of model, "
@@ -72,7 +72,7 @@ def _families(table: Table, anisotropic: Any) -> list[Model]:
     if table.time is not None:
         first = Product(rough, Exponential()) if anisotropic else DoubleExponential()
         three = table.dimension == 3 or table.frame.metric == "chordal"
-        others: list[Model] = [Product(space, Matern()) for space in smooth or [rough]]
+        others: list[Model] = [Product(rough if arcs else smooth[0], Matern())]
         others += [
             Product(heavy, GeneralizedCauchy(power=1)),
             Gneiting(interaction=0.5 if three else None),

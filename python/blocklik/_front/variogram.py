@@ -144,7 +144,7 @@ def _direct(table: Table, binning: _MakeBinning, robust: bool) -> Variogram:
 def _between(table: Table, pair: tuple[str, str], binning: _MakeBinning, robust: bool) -> Variogram:
     frame = replace(table.frame, variables=())
     a, b = (
-        table.take(table.variable == table.frame.variables.index(name)).replace(
+        table.take(table.columns["variable"] == table.frame.variables.index(name)).replace(
             frame=frame, variable=None
         )
         for name in pair
@@ -167,7 +167,7 @@ def _between(table: Table, pair: tuple[str, str], binning: _MakeBinning, robust:
         bins = binning(layout)
         binned, other = (bins.apply(layout.sorted(x[in_a] + s * y[in_b]), robust) for s in (1, -1))
         semivariance = (binned.semivariance - other.semivariance) / 4
-    entries = vars(binned) | {"semivariance": semivariance * sizes[0] * sizes[1]}
+    entries: dict[str, Any] = vars(binned) | {"semivariance": semivariance * sizes[0] * sizes[1]}
     return Variogram(**entries, variables=pair, pseudo=pseudo, length_unit=frame.length_unit)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from .. import _core
 from .._covariance.base import Values
 from .._covariance.margin import Margin
-from .._covariance.operations import covariance_of, noiseless_variables, lag_layout, slots_of
+from .._covariance.operations import covariance_of, lag_layout, noiseless_variables, slots_of
 from .._covariance.process import Process
 from .._designs.base import Method
 from .._designs.design import Design
