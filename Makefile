@@ -105,6 +105,7 @@ bench-kernels: build/bench/blocklik_bench
 
 bench: install $(VENV)/.extra-bench
 	$(PY) bench/peers.py
+	$(PY) bench/sampling_patterns.py
 
 clean:
 	rm -rf build $(VENV)

@@ -82,6 +82,12 @@ def public_bases(app: Sphinx, name: str, item: type, options: object, bases: lis
     bases[:] = [f":class:`~{public[known[0]]}`" if known[0] in public else known[0]]
 
 
+def plain_bars(app: Sphinx, *arguments: list[str]) -> None:
+    """In a docstring |x| is a magnitude, and not reStructuredText's substitution."""
+    lines = arguments[-1]
+    lines[:] = [re.sub(r"(`.*?`)|\|", lambda m: m[1] or r"\|", line) for line in lines]
+
+
 def write_index(app: Sphinx, error: Exception | None) -> None:
     if not error:
         shutil.copy(Path(app.outdir, "README.html"), Path(app.outdir, "index.html"))
@@ -90,4 +96,5 @@ def write_index(app: Sphinx, error: Exception | None) -> None:
 def setup(app: Sphinx) -> None:
     app.connect("source-read", prepare)
     app.connect("autodoc-process-bases", public_bases)
+    app.connect("autodoc-process-docstring", plain_bars)
     app.connect("build-finished", write_index)

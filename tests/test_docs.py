@@ -8,7 +8,7 @@ import cases
 
 DOCS = cases.ROOT / "docs"
 PAGES = [*cases.ROOT.glob("*.md"), *DOCS.glob("*.md")]
-RUNNABLE = ["README", "uncertainty", "space-time", "sample-size", "models"]
+RUNNABLE = ["README", "reading", "uncertainty", "space-time", "sample-size", "models"]
 
 
 @pytest.mark.parametrize(
