@@ -1,5 +1,6 @@
 """The manual's snippets run and its links work. `make docs` runs the tutorial and examples."""
 
+import ast
 import re
 
 import pytest
@@ -25,3 +26,13 @@ def test_the_snippets_run(page, tmp_path, monkeypatch):
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!https:)([^)#]+)[^)]*\)", page.read_text(encoding="utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_messages_in_troubleshooting_are_the_package_s():
+    sources = (cases.ROOT / "python").rglob("*.py")
+    nodes = (node for path in sources for node in ast.walk(ast.parse(path.read_bytes())))
+    strings = "\n".join(str(node.value) for node in nodes if isinstance(node, ast.Constant))
+    page = (DOCS / "troubleshooting.md").read_text(encoding="utf-8")
+    quotes = [part for row in re.findall(r"(?m)^\| `(.*?)`", page) for part in row.split(" … ")]
+    assert quotes
+    assert [quote for quote in quotes if quote not in strings] == []

@@ -13,7 +13,6 @@ openmp: bool
 compiler: str
 eigen_version: str
 largest_lane_term: int
-panel: int
 
 def default_threads() -> int: ...
 def cap_default_threads(threads: int, /) -> None: ...
