@@ -10,7 +10,9 @@ import blocklik as bl
 
 # Zinc is known at all 900 sites, and cadmium at the first 150. NaN means "not measured here".
 sites = np.random.default_rng(0).random((900, 2))
-shared, own = bl.simulate(sites, bl.Exponential(nugget=0.02, variance=1, scale=0.08), size=2, seed=0)
+shared, own = bl.simulate(
+    sites, bl.Exponential(nugget=0.02, variance=1, scale=0.08), size=2, seed=0
+)
 zinc, cadmium = 70 + 20 * shared, 2 + 0.5 * (0.85 * shared + 0.5 * own)
 measured = np.arange(900) < 150
 table = {"x": sites[:, 0], "y": sites[:, 1], "Cd": np.where(measured, cadmium, np.nan), "Zn": zinc}

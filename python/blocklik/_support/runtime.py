@@ -16,6 +16,7 @@ __version__ = "0.1.0"
 
 _Result = TypeVar("_Result")
 _LARGE_JOB = 50_000
+_ALWAYS_FITS = 32e6
 _chosen_limit: float | None = None
 
 # Threads beyond a container's quota are throttled, and then the others wait for them.
@@ -93,6 +94,10 @@ def memory_limit() -> float:
     It is what `set_memory_limit` chose, else the variable `BLOCKLIK_MEMORY_GB`, else half of the
     memory of the machine, or of its container or batch job.
     """
+    return _given_limit() or _system_memory() / 2
+
+
+def _given_limit() -> float | None:
     if _chosen_limit is not None:
         return _chosen_limit
     if gigabytes := os.environ.get("BLOCKLIK_MEMORY_GB"):
@@ -102,10 +107,14 @@ def memory_limit() -> float:
             raise ValueError(
                 f"BLOCKLIK_MEMORY_GB must be a positive number such as 16, not {gigabytes!r}"
             ) from None
+    return None
+
+
+def _system_memory() -> float:
     total = 16e9  # where the system does not say
     with contextlib.suppress(AttributeError, ValueError, OSError):
         total = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    return min(total, memory_quota()) / 2
+    return min(total, memory_quota())
 
 
 def set_memory_limit(limit: float | None) -> None:
@@ -115,6 +124,8 @@ def set_memory_limit(limit: float | None) -> None:
 
 
 def require_memory(needed: float, what: str, remedy: str) -> None:
+    if needed < _ALWAYS_FITS and _given_limit() is None:
+        return  # Asking the system takes a millisecond, which small calls would notice.
     if needed > (limit := memory_limit()):
         raise MemoryLimitError(
             f"{what} needs about {_size(needed)}, over the limit of {_size(limit)}. {remedy}, "
