@@ -58,7 +58,7 @@ test-aarch64: $(VENV)/.tools
 test-sdist: $(VENV)/.tools
 	rm -rf build/sdist && $(PYTHON) -m venv build/sdist
 	$(PY) -c "from scikit_build_core.build import build_sdist; build_sdist('build/sdist')"
-	cd build/sdist && CXXFLAGS=-Og SKBUILD_CMAKE_BUILD_TYPE=None \
+	cd build/sdist && CXXFLAGS="-Og -Wno-error=maybe-uninitialized" SKBUILD_CMAKE_BUILD_TYPE=None \
 	  CMAKE_ARGS="$(CMAKE_FLAGS) -DBLOCKLIK_OPENMP=OFF -DBLOCKLIK_SIMD_LEVELS=baseline" \
 	  bin/python -m pip install --quiet "$$(echo blocklik-*.tar.gz)[plot]"
 	build/sdist/bin/python -c "import blocklik; assert not blocklik.build_info()['openmp']"

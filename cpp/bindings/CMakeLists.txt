@@ -16,7 +16,8 @@ foreach(level IN LISTS simd_levels)
   set_target_properties(${module} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
   blocklik_program(${module} ${level})
   if(level STREQUAL quick_level)
-    target_compile_options(${module} PRIVATE -Og)
+    # With so little optimisation, GCC cannot see that Eigen's variables are initialised.
+    target_compile_options(${module} PRIVATE -Og $<$<CXX_COMPILER_ID:GNU>:-Wno-maybe-uninitialized>)
   endif()
   target_compile_definitions(${module} PRIVATE BLOCKLIK_MODULE=${module}
     BLOCKLIK_COMPILER="${CMAKE_CXX_COMPILER_ID} ${CMAKE_CXX_COMPILER_VERSION}")
