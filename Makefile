@@ -106,6 +106,7 @@ bench-kernels: build/bench/blocklik_bench
 bench: install $(VENV)/.extra-bench
 	$(PY) bench/peers.py
 	$(PY) bench/sampling_patterns.py
+	$(PY) bench/auto.py
 
 clean:
 	rm -rf build $(VENV)

@@ -78,7 +78,7 @@ def scenario(name: str, reach: float, replicates: int) -> tuple[np.ndarray, list
     """Simulated efficiencies as (4, methods), and the asymptotic global ones."""
     sites, truth = jittered_sites(), truth_of(name, reach)
     fields = bl.simulate(sites, truth, size=replicates, seed=0)
-    methods = [*PAPER_METHODS, bl.BiConditional(), *BLOCKS]
+    methods = [*PAPER_METHODS, bl.BiConditional(levels=1), *BLOCKS]
     simulated = methods if reach == RANGES[1] else methods[: -len(BLOCKS)]  # Large blocks are slow.
     errors = [refit(sites, fields, truth, FREE, method) for method in (bl.Exact(), *simulated)]
     best, *others = (e.T @ e for e in errors)
@@ -101,7 +101,7 @@ def main(replicates: int) -> None:
             far.append([*case, names[k], *beside(figures, None, ".2f")])
         small = beside(np.take(asymptotic, [3, 2, 6]), None, ".2f")
         blocks.append([*case, *small, *beside(asymptotic[7:], list(ours[-1, 7:]) or None, ".2f")])
-    lead, default = ["model", "range"], "default bi-CL"
+    lead, default = ["model", "range"], "nearest bi-CL"
     report("alegria_tables", [*lead, "", *names, default], tables)
     report("alegria_global", [*lead, *names, default], overall)
     report("alegria_differences", [*lead, "method", "ours", "paper", "asymptotic"], far)

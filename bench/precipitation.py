@@ -13,7 +13,7 @@ METHODS = {
     "conditional": bl.Pairwise("conditional", CUTOFF),
     "marginal": bl.Pairwise("marginal", CUTOFF),
     "difference": bl.Pairwise("difference", 3 * CUTOFF),
-    "default bi-CL": bl.BiConditional(),
+    "nearest bi-CL": bl.BiConditional(levels=1),
 }
 PARAMETERS = ["nugget", "variance", "scale, km"]
 SCORES = ["RMSE", "log score", "RMSE, no nugget", "log score, no nugget"]

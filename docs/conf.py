@@ -29,13 +29,15 @@ nb_execution_in_temp = True
 nb_execution_raise_on_error = nb_execution_show_tb = True
 nb_execution_timeout = 600
 nb_merge_streams = True
-nb_output_stderr = "warn"
+nb_output_stderr = "remove"  # progress bars
 
 default_role = "code"
 add_module_names = False
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
-autodoc_default_options = {"exclude-members": "set_predict_request, set_score_request"}
+autodoc_default_options = {
+    "exclude-members": "set_fit_request, set_predict_request, set_score_request"
+}
 napoleon_use_ivar = True
 toc_object_entries_show_parents = "hide"
 

@@ -27,7 +27,7 @@ def notebook_of_script(text: str) -> NotebookNode:
         comment = re.match(r"(# .*\n)*", step)[0]
         if comment:
             cells.append(v4.new_markdown_cell(re.sub(r"(?m)^# ", "", comment)))
-        cells.append(v4.new_code_cell(step.removeprefix(comment).strip() + ";"))
+        cells.append(v4.new_code_cell(step.removeprefix(comment).strip()))
     return v4.new_notebook(cells=cells, metadata={"kernelspec": KERNEL})
 
 

@@ -18,12 +18,12 @@ truth = bl.Exponential(nugget=0.1, variance=1, scale=15)
 table = pd.DataFrame({"x": sites[:, 0], "y": sites[:, 1], "z": bl.simulate(sites, truth, seed=0)})
 data = bl.Data.from_frame(dd.from_pandas(table, npartitions=8), value="z", x="x", y="y")
 
-# The workers cut the rows into tiles. The default size would put so few rows in a single one.
-dask.config.set({"blocklik.tile-size": 10_000})
-
-# These workers are threads of this process; `Client(address)` joins a real cluster. Ask for the
-# standard errors while the client is open.
-with Client(n_workers=2, processes=False, dashboard_address="localhost:0") as client:
+# These workers are threads of this process; `Client(address)` joins a real cluster. They cut the
+# rows into tiles, which are made small here. Ask for standard errors while the client is open.
+with (
+    dask.config.set({"blocklik.tile-size": 10_000}),
+    Client(n_workers=2, processes=False, dashboard_address="localhost:0") as client,
+):
     fit = bl.fit(data, bl.Exponential(), client=client)
     print(fit.summary())
 

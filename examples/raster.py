@@ -12,7 +12,7 @@ import blocklik as bl
 
 # Make a GeoTIFF to start from, with 30 m pixels. As usual, its y runs from north to south.
 cells = bl.Grid((120, 160), spacing=30)
-truth = 15 + bl.simulate(cells, bl.Exponential(nugget=0.02, variance=4, scale=240), seed=0)
+truth = 15 + bl.simulate(cells, bl.Exponential(nugget=0.3, variance=4, scale=240), seed=2)
 clouds = bl.simulate(cells, bl.Matern(2.5, nugget=0, variance=1, scale=90), seed=1) > 1
 axes = {"y": 5_200_000 - 30.0 * np.arange(120), "x": 400_000 + 30.0 * np.arange(160)}
 image = xr.DataArray(np.where(clouds, -9999, truth), axes)

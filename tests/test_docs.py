@@ -9,7 +9,8 @@ import cases
 
 DOCS = cases.ROOT / "docs"
 PAGES = [*cases.ROOT.glob("*.md"), *DOCS.glob("*.md")]
-RUNNABLE = ["README", "reading", "uncertainty", "space-time", "sample-size", "models"]
+RUNNABLE = {"README", "reading", "models", "choosing", "uncertainty", "prediction"}
+RUNNABLE |= {"space-time", "sample-size"}
 
 
 @pytest.mark.parametrize(
