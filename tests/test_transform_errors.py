@@ -98,9 +98,9 @@ def test_the_other_errors_allow_for_the_transform(data):
 
 
 def test_the_bootstrap_agrees():
-    fit = bl.fit(skewed(300), bl.Exponential(nugget=0), transform=bl.BoxCox())
-    found = relative_errors(fit, "bootstrap", replicates=50)
-    assert found == pytest.approx(relative_errors(fit), rel=0.25)
+    fit = bl.fit(skewed(800), bl.Exponential(nugget=0), transform=bl.BoxCox())
+    found = relative_errors(fit, "bootstrap", replicates=120)
+    assert found == pytest.approx(relative_errors(fit), rel=0.2)
 
 
 @pytest.mark.parametrize("unbiased", [True, False])

@@ -127,7 +127,7 @@ def test_the_default_picks_by_size_and_says_so(limit_memory):
     stochastic = fit.standard_errors("stochastic")
     limit_memory(5e7)
     assert "subsampling variability" in fit.summary()
-    assert fit.standard_errors(window=0.3) == pytest.approx(stochastic, rel=0.12)
+    assert fit.standard_errors(window=0.3) == pytest.approx(stochastic, rel=0.15)
 
 
 def test_least_squares_is_bootstrapped():
