@@ -19,7 +19,8 @@ function(blocklik_program target level)
     # These kernels are slow to compile, and the solves here spend their time in products.
     target_compile_definitions(${target} PRIVATE EIGEN_USE_AVX512_TRSM_KERNELS=0)
   endif()
-  if(CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
+  # Looking for warnings takes time, and a user's install has nobody to read them.
+  if(CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang" AND (BLOCKLIK_WERROR OR NOT SKBUILD))
     target_compile_options(${target} PRIVATE
       -Wall -Wextra -Wpedantic $<$<BOOL:${BLOCKLIK_WERROR}>:-Werror>)
   endif()
