@@ -10,7 +10,7 @@ import cases
 DOCS = cases.ROOT / "docs"
 PAGES = [*cases.ROOT.glob("*.md"), *DOCS.glob("*.md")]
 RUNNABLE = {"README", "reading", "models", "choosing", "uncertainty", "prediction"}
-RUNNABLE |= {"space-time", "sample-size"}
+RUNNABLE |= {"space-time", "sample-size", "transforms"}
 
 
 @pytest.mark.parametrize(
