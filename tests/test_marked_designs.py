@@ -7,7 +7,7 @@ import blocklik as bl
 import cases
 from blocklik import _core
 from blocklik._designs.operations import design_of
-from blocklik._observations.layout import Layout
+from blocklik._observations.layout import SiteLayout
 from blocklik._readers.data import table_of
 
 MODEL, TIMED = cases.SPATIAL_MODELS[0], cases.SPACE_TIME_MODELS[0]
@@ -101,13 +101,13 @@ def test_replicates_too_small_for_a_method_are_named():
 def test_a_shared_site_is_a_repeat_only_within_one_noiseless_field(mark):
     coords, values = np.tile(cases.noise(10).coords, (6, 1)), np.arange(60.0)
     labels = np.repeat(np.arange(6), 10)
-    layout = Layout(table_of(bl.Data(coords, values, **{mark: labels})))
+    layout = SiteLayout(table_of(bl.Data(coords, values, **{mark: labels})))
     layout.refuse_repeats()
     if mark != "error_variance":
         assert all(part.search.dimension == 2 for part in layout.replicates)
     labels[13] = 0
     with pytest.raises(bl.NotPositiveDefiniteError, match=r"rows (3, 13|13, 3|3 and 13|13 and 3) "):
-        Layout(table_of(bl.Data(coords, values, **{mark: labels}))).refuse_repeats()
+        SiteLayout(table_of(bl.Data(coords, values, **{mark: labels}))).refuse_repeats()
 
 
 def test_tiles_with_known_errors_equal_labelled_blocks():
@@ -148,7 +148,7 @@ def test_a_design_on_shared_sites_ignores_the_values(method):
 
 
 def test_vecchia_follows_a_given_order():
-    layout = Layout(table_of(together([cases.noise(n, seed=n) for n in (30, 50)])))
+    layout = SiteLayout(table_of(together([cases.noise(n, seed=n) for n in (30, 50)])))
     method, lags = bl.Vecchia(4), MODEL._lag_layout
     order = method._order(layout, lags)
     usual, same, backwards = (
@@ -161,6 +161,6 @@ def test_vecchia_follows_a_given_order():
 
 def test_the_sample_for_starts_holds_a_sparse_variable():
     data, labels = variables((40_000, 50))
-    layout = Layout(table_of(data))
+    layout = SiteLayout(table_of(data))
     assert labels[layout.rows(layout.sample)].sum() == 50
     assert len(layout.sample) < 9000

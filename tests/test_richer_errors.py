@@ -11,7 +11,7 @@ from blocklik import _core
 from blocklik._covariance.operations import covariance_of
 from blocklik._designs.forms import forms_of_terms
 from blocklik._designs.term_sums import Directions, term_scores, term_sensitivity
-from blocklik._observations.layout import Layout
+from blocklik._observations.layout import SiteLayout
 from blocklik._readers.data import table_of
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*bound")
@@ -30,7 +30,7 @@ APART = bl.MultivariateMatern(
 def test_large_blocks_count_by_their_weights():
     size = _core.largest_lane_term + 1
     data, model, names = cases.noise(size + 9), cases.TRUTH, list(cases.TRUTH.params)
-    layout, weights = Layout(table_of(data), sort=False), np.array([2, 0.25])
+    layout, weights = SiteLayout(table_of(data), sort=False), np.array([2, 0.25])
     sites = np.array([np.arange(size), 9 + np.arange(size)])
     terms, x = [_core.Terms(sites, size, weights)], np.ones((len(data), 1))
     covariance, slots, r = covariance_of(model, None, names), [0, 1, 2], data.values

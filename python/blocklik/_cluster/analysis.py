@@ -21,14 +21,14 @@ from .._support.progress import ProgressOption
 from .atlas import Atlas
 from .inference import tiled_information, tiled_outliers, tiled_reference_sums
 from .problem import ClusterProblem
-from .source import Source
+from .source import DataSource
 from .tiling import Tiling, check_tileable
 
 
 class ClusterAnalysis:
     """It answers as `LocalAnalysis` does. Data that make one tile get just that, on a worker."""
 
-    def __init__(self, source: Source, process: Process, method: Method) -> None:
+    def __init__(self, source: DataSource, process: Process, method: Method) -> None:
         self.source, self.process, self.method = source, process, method
         self.frame = source.sketch.frame
         self._predictor: Predictor | Atlas | None = None
@@ -38,7 +38,7 @@ class ClusterAnalysis:
         cls, client: Any, data: Any, process_on: Callable[[Table], Process], method: Method
     ) -> Self:
         check_tileable(method)
-        source = Source.of(client, data)
+        source = DataSource.of(client, data)
         return cls(source, process_on(source.outline), method)
 
     @cached_property

@@ -9,9 +9,9 @@ from .._inference.check import reference_sums
 from .._inference.godambe import binned_scores, block_notes
 from .._inference.options import Options
 from .._inference.outliers import gross_outliers
-from .._inference.profile import Profile
+from .._inference.profile import TransformProfile
 from .._inference.result import Information, assemble
-from .._inference.score import Score
+from .._inference.score import DesignScore
 from .._inference.windows import Windows
 from .._support.types import Floats, Ints
 from .problem import ClusterProblem
@@ -38,7 +38,7 @@ def tiled_information(
         )
     shift = problem.trend.shift(fitted.coefficients)
     sensitivity, sums = _added(problem.map(_scores, fitted.process, shift, units))
-    profile = Profile.at(problem, fitted, sensitivity)
+    profile = TransformProfile.at(problem, fitted, sensitivity)
     matrices = sensitivity, profile.decoupled(units.variability(sums))
     return assemble(problem.model.free, problem.trend, *matrices, name, notes, profile=profile)
 
@@ -76,7 +76,7 @@ def _scores(
     """H, and the scores summed by the windows' cells, or else by Euclidean block."""
     problem = tile.problem()
     score, residuals = (
-        Score(problem, fitted.model, margin=fitted.margin),
+        DesignScore(problem, fitted.model, margin=fitted.margin),
         problem.residuals(fitted.params, shift),
     )
     if isinstance(units, Windows):

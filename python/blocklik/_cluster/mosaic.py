@@ -12,7 +12,7 @@ from .._observations.table import Table
 from .._support.types import Floats
 from . import sampling
 from .borders import APART, Borders, Box, located
-from .ranking import Ranking
+from .ranking import SiteRanks
 from .workers import Future, Workers
 
 # A site is near all that lies within the span of so many neighbours: about 12 steps in a plane.
@@ -83,7 +83,7 @@ class _Lender:
         return self._lent(tile, located(tile), np.zeros(len(tile)), k, range(k))
 
     def to_near(
-        self, tile: Table, k: int, sprinkled: Floats | None, ranking: Ranking | None
+        self, tile: Table, k: int, sprinkled: Floats | None, ranking: SiteRanks | None
     ) -> list[Table]:
         rows = located(tile)
         reach = _spans(tile, rows / self.units)

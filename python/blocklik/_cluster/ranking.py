@@ -11,7 +11,7 @@ from typing import Self
 from .._covariance.base import Model
 from .._covariance.operations import lag_layout
 from .._designs.tiles import Nearness
-from .._observations.layout import Layout
+from .._observations.layout import SiteLayout
 from .._observations.table import Table
 from .._support.types import Floats, Ints
 from .sampling import identities
@@ -20,7 +20,7 @@ MOST_RANKED = 10_000_000  # sites, which take about 2 GB
 
 
 @dataclass(frozen=True)
-class Ranking:
+class SiteRanks:
     """For each observation: its place in the order, and how far off later ones depend on it."""
 
     identities: Ints  # sorted
@@ -29,7 +29,7 @@ class Ranking:
 
     @classmethod
     def of(cls, tiles: Sequence[Table], nearness: Nearness, model: Model) -> Self:
-        layout = Layout(Table.concat(tiles))
+        layout = SiteLayout(Table.concat(tiles))
         ranks, reaches = nearness.ranking(layout, lag_layout(model))
         keys = layout.sorted(identities(layout.table))
         order = keys.argsort()

@@ -40,7 +40,7 @@ class Reference:
 
 
 @dataclass
-class Source:
+class DataSource:
     """The data on the workers; or, after loading or pickling, the means to read them again."""
 
     sketch: Table

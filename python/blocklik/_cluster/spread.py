@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._covariance.margin import Margin
-from .._observations.layout import Layout
+from .._observations.layout import SiteLayout
 from .._observations.regression import Moments
 from .._observations.spacing import Spacing
 from .._observations.table import Table
@@ -157,5 +157,5 @@ def _borders(landmarks: Table, count: int, shape: Floats) -> Borders:
 
 
 def _patch(tile: Table) -> tuple[Table, Spacing]:
-    layout = Layout(tile)
+    layout = SiteLayout(tile)
     return tile.take(layout.rows(layout.sample)), layout.spacing

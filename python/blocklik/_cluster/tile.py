@@ -18,11 +18,11 @@ from .._designs.operations import tile_design
 from .._designs.tiles import Nearness, TileSites, TileTerms
 from .._objective.local import LocalProblem
 from .._objective.problem import Sums
-from .._observations.layout import Layout
+from .._observations.layout import SiteLayout
 from .._observations.table import Table
 from .._observations.trend import Trend
 from .._support.types import Floats
-from .ranking import Ranking
+from .ranking import SiteRanks
 
 BYTES_PER_SITE = 500  # of a typical design, with its cached lags
 
@@ -106,7 +106,7 @@ class MethodTile(Tile):
         return cls(Table.concat([own, *halo]) if halo else own, shared, method, len(own), blocks)
 
     def _design(self) -> Design:
-        layout, lags = Layout(self.table), lag_layout(self.shared.process.model)
+        layout, lags = SiteLayout(self.table), lag_layout(self.shared.process.model)
         own = layout.sorted(np.arange(len(layout)) < self.owned)
         return tile_design(self.method, layout, lags, own, self.blocks)
 
@@ -125,9 +125,9 @@ class TermTile(Tile):
         shared: Shared,
         nearness: Nearness,
         whole: bool,
-        ranking: Ranking | None,
+        ranking: SiteRanks | None,
     ) -> Self:
-        layout, lags = Layout(Table.concat([own, *halo])), lag_layout(shared.process.model)
+        layout, lags = SiteLayout(Table.concat([own, *halo])), lag_layout(shared.process.model)
         rows = layout.rows(np.arange(len(layout)))
         table = layout.table.take(rows)
         ranks = None if ranking is None else ranking.ranks[ranking.find(table)]
@@ -140,7 +140,7 @@ class TermTile(Tile):
 
     def _design(self) -> Design:
         lags = lag_layout(self.shared.process.model)
-        return self.terms.design(Layout(self.table, sort=False), lags, self.shared.lasting)
+        return self.terms.design(SiteLayout(self.table, sort=False), lags, self.shared.lasting)
 
     def __sizeof__(self) -> int:
         return super().__sizeof__() + self.terms.nbytes

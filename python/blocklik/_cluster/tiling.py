@@ -9,13 +9,13 @@ from .._designs.block_lattice import BlockLattice, flattened
 from .._designs.operations import halo_of, lattice_settings, most_tiles, shares_of, traits_of
 from .._designs.reach import Reach
 from .._designs.tiles import THINNING, Nearness, nearness_of
-from .._observations.layout import Layout, members
+from .._observations.layout import SiteLayout, members
 from .._observations.spacing import Spacing
 from .._observations.table import Table
 from .._support.types import Floats
 from .borders import Box
 from .mosaic import Mosaic
-from .ranking import MOST_RANKED, Ranking, bare
+from .ranking import MOST_RANKED, SiteRanks, bare
 from .spread import Spread
 from .tile import MethodTile, Shared, TermTile
 from .workers import Future
@@ -36,7 +36,7 @@ class Tiling:
     """Tiles with halos, as wide as a cutoff or as near neighbours need; or else with none."""
 
     def __init__(self, data: Spread, method: Method) -> None:
-        self.data, self._method, layout = data, method, Layout(data.sprinkle)
+        self.data, self._method, layout = data, method, SiteLayout(data.sprinkle)
         self.nearness = nearness_of(method)
         if self.nearness is not None:
             self._margin, count = _margin(data, self.nearness.cutoffs(layout)), data.tile_count
@@ -95,7 +95,7 @@ class Tiling:
         submit, ranking = mosaic.workers.submit, None
         if nearness.is_ranked and self.data.count <= MOST_RANKED:
             places = [submit(bare, tile) for tile in mosaic.tiles]
-            ranking = submit(Ranking.of, places, nearness, shared.process.model)
+            ranking = submit(SiteRanks.of, places, nearness, shared.process.model)
         halos = mosaic.nearby(self._margin, self.data.far if nearness.far else None, ranking)
         return [
             submit(TermTile.of, tile, halo, shared, nearness, len(halos) == 1, ranking)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .. import _core
-from .._observations.layout import Layout
+from .._observations.layout import SiteLayout
 from .._observations.spacing import Spacing
 from .._observations.table import Table
 from .._support.errors import check_count, check_positive
@@ -63,7 +63,7 @@ class Method(abc.ABC):
 
     # How it runs on the tiles of a cluster
 
-    def _halo(self, layout: Layout) -> Reach | None:
+    def _halo(self, layout: SiteLayout) -> Reach | None:
         """How far beyond its borders a tile must see; None if no term crosses them."""
         return None
 
@@ -79,7 +79,7 @@ class Method(abc.ABC):
         return None
 
     def _tile_design(
-        self, layout: Layout, lags: _core.LagLayout, own: Bools, blocks: BlockLattice | None
+        self, layout: SiteLayout, lags: _core.LagLayout, own: Bools, blocks: BlockLattice | None
     ) -> Design:
         """The terms that belong to the tile whose own positions are `own`."""
         return self._design(layout.table, lags)

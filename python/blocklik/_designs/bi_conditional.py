@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .. import _core
-from .._observations.layout import Layout
+from .._observations.layout import SiteLayout
 from .._observations.table import Table
 from .._support.errors import check_choice
 from .._support.types import Floats, Ints
@@ -25,7 +25,7 @@ class BiConditionalDesign(Design):
 
     def __init__(
         self,
-        layout: Layout,
+        layout: SiteLayout,
         configurations: list[_core.Configuration],
         lags: _core.LagLayout,
         cache_bytes: int = LAG_CACHE_BYTES,
@@ -120,7 +120,7 @@ class BiConditional(Method):
         self._normalize("configurations", len(pairing))
 
     def _design(self, table: Table, lags: _core.LagLayout) -> BiConditionalDesign:
-        layout = Layout(table)
+        layout = SiteLayout(table)
         design = BiConditionalDesign(layout, self._configurations(layout, lags), lags)
         design.warnings += left_out_warnings(layout, _LEAST_SITES)
         return design
@@ -142,7 +142,7 @@ class BiConditional(Method):
         return 1 if self._has_own_terms else min(self.levels or _ALL_LEVELS, _ALL_LEVELS)
 
     def _configurations(
-        self, layout: Layout, lags: _core.LagLayout, first_level: int = 0
+        self, layout: SiteLayout, lags: _core.LagLayout, first_level: int = 0
     ) -> list[_core.Configuration]:
         if (most := max(map(len, layout.replicates))) < _LEAST_SITES:
             where = " in a replicate" if len(layout.replicates) > 1 else ""
@@ -154,7 +154,7 @@ class BiConditional(Method):
         )
         given = None if isinstance(self.pairing, str) else self._checked_pairing(layout)
 
-        def build(part: Layout) -> list[_core.Configuration]:
+        def build(part: SiteLayout) -> list[_core.Configuration]:
             search, *ladder = part.ladder(several, several and lags.vertical)
             start, stop = part.span.start, part.span.stop
             return _core.bi_conditional_design(
@@ -176,7 +176,7 @@ class BiConditional(Method):
 
         return joined_configurations(layout, build, _LEAST_SITES)
 
-    def _checked_pairing(self, layout: Layout) -> Ints:
+    def _checked_pairing(self, layout: SiteLayout) -> Ints:
         """In positions."""
         pairing, count, replicate = self.pairing, len(layout), layout.table.replicate
         if pairing.shape[1:] != (count // 2, 2) or pairing.min() < 0 or pairing.max() >= count:

@@ -4,14 +4,14 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from .. import _core
-from .._observations.layout import Layout
+from .._observations.layout import SiteLayout
 from .._support.cholesky import Cholesky
 from .._support.runtime import require_memory
 from .._support.types import Floats
 
 
 def fisher(
-    layout: Layout,
+    layout: SiteLayout,
     covariance: _core.CovarianceFunction,
     slots: list[int],
     x: Floats,
@@ -31,7 +31,7 @@ def fisher(
 
 
 def one_taper(
-    layout: Layout,
+    layout: SiteLayout,
     covariance: _core.CovarianceFunction,
     slots: list[int],
     x: Floats,

@@ -9,7 +9,7 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from .. import _core
-from .._observations.layout import Layout
+from .._observations.layout import SiteLayout
 from .._support.types import Floats, Ints
 from .block_lattice import BlockLattice
 from .forms import Forms, forms_bytes, forms_of_terms, is_dense
@@ -52,7 +52,7 @@ class Design:
     blocks: BlockLattice | None = None
 
     def __init__(
-        self, layout: Layout, likelihood: _core.Likelihood, n_terms: int, weight: float
+        self, layout: SiteLayout, likelihood: _core.Likelihood, n_terms: int, weight: float
     ) -> None:
         self.layout, self.likelihood, self.n_terms = layout, likelihood, n_terms
         self.weight = weight  # the number of one-dimensional densities that the terms amount to
@@ -138,7 +138,7 @@ class Design:
             ]
             return positions, self.layout.take(positions), renumbered
         # Large matrices carry much the information that a cheap Vecchia design does.
-        patch = Layout(self.layout.table.take(self.layout.rows(self.layout.sample)))
+        patch = SiteLayout(self.layout.table.take(self.layout.rows(self.layout.sample)))
         sample = [
             _core.Terms(t.sites, t.responses, t.weights * (self.weight / len(patch)))
             for t in joined_terms(patch, lambda part: _core.vecchia_terms(part.search, 10, 1, 0))
@@ -151,7 +151,7 @@ class TermDesign(Design):
 
     likelihood: _core.TermLikelihood
 
-    def __init__(self, layout: Layout, terms: list[_core.Terms]) -> None:
+    def __init__(self, layout: SiteLayout, terms: list[_core.Terms]) -> None:
         patterns = [group.pattern for group in terms if group.pattern is not None]
         points = patterns[0] if len(patterns) == len(terms) else layout.points
         n_terms = sum(map(len, terms))

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from .. import _core
-from .._observations.layout import Layout
+from .._observations.layout import SiteLayout
 from .._observations.table import Table
 from .._readers.data import read_places
 from .._support.errors import check_positive
@@ -40,7 +40,7 @@ class EuclideanDesign(PairDesign):
     blocks: BlockLattice
 
     def __init__(
-        self, layout: Layout, links: _core.Links, blocks: BlockLattice, lags: _core.LagLayout
+        self, layout: SiteLayout, links: _core.Links, blocks: BlockLattice, lags: _core.LagLayout
     ) -> None:
         """Of `links`, it keeps those that a block holds."""
         self.blocks, self._members = blocks, blocks.membership(layout.points)
@@ -105,10 +105,10 @@ class EuclideanLikelihood(PairMethod):
 
     def n_blocks(self, sites: Any) -> int:
         """The number of blocks on the given sites."""
-        return self._blocks(Layout(read_places(sites))).count
+        return self._blocks(SiteLayout(read_places(sites))).count
 
     def _design(self, table: Table, lags: _core.LagLayout) -> PairDesign:
-        layout = Layout(table)
+        layout = SiteLayout(table)
         reach = self._reach(layout)
         if len(layout.replicates) == 1:
             links = self._links(layout, lags)
@@ -128,12 +128,12 @@ class EuclideanLikelihood(PairMethod):
         return self
 
     def _tile_design(
-        self, layout: Layout, lags: _core.LagLayout, own: Bools, blocks: BlockLattice | None
+        self, layout: SiteLayout, lags: _core.LagLayout, own: Bools, blocks: BlockLattice | None
     ) -> EuclideanDesign:
         assert blocks is not None
         return EuclideanDesign(layout, touching(self._links(layout, lags), own), blocks, lags)
 
-    def _reach(self, layout: Layout) -> Reach:
+    def _reach(self, layout: SiteLayout) -> Reach:
         reach = super()._reach(layout)
         if reach.neighbors:
             return reach
@@ -143,15 +143,15 @@ class EuclideanLikelihood(PairMethod):
             time_cutoff=min(reach.time_cutoff, self.block_duration or math.inf),
         )
 
-    def _links(self, layout: Layout, lags: _core.LagLayout) -> _core.Links:
+    def _links(self, layout: SiteLayout, lags: _core.LagLayout) -> _core.Links:
         reach = self._reach(layout)
         reach.require_memory([layout.points], 40, FEWER_PAIRS)
         return reach.site_links(layout, lags)
 
-    def _held_links(self, layout: Layout, lags: _core.LagLayout) -> _core.Links:
+    def _held_links(self, layout: SiteLayout, lags: _core.LagLayout) -> _core.Links:
         return _weighted(self._links(layout, lags), self._blocks(layout).membership(layout.points))
 
-    def _blocks(self, layout: Layout) -> BlockLattice:
+    def _blocks(self, layout: SiteLayout) -> BlockLattice:
         centre = central_longitude(layout.table, layout.points)
         columns = flattened(layout.points, centre)
         low, high = [c.min() for c in columns], [c.max() for c in columns]

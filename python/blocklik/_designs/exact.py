@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from .. import _core
-from .._observations.layout import Layout
+from .._observations.layout import SiteLayout
 from .._observations.table import Table
 from .._support.errors import check_choice, check_positive
 from .._support.runtime import require_memory
@@ -27,7 +27,7 @@ class ExactDesign(Design):
     tolerance = 1e-5  # Evaluations are dear.
     has_terms = False
 
-    def __init__(self, layout: Layout, restricted: bool) -> None:
+    def __init__(self, layout: SiteLayout, restricted: bool) -> None:
         super().__init__(layout, _core.ExactLikelihood(layout.points, restricted), 1, len(layout))
         self.restricted = restricted
 
@@ -48,11 +48,11 @@ class ReplicatedExactDesign(TermDesign):
 
     tolerance = ExactDesign.tolerance
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: SiteLayout) -> None:
         table = layout.table
         alike = table.variable is None and table.error_variance is None
 
-        def build(part: Layout) -> list[_core.Terms]:
+        def build(part: SiteLayout) -> list[_core.Terms]:
             shared = part.points if alike and len(part) > _core.largest_lane_term else None
             return [_core.Terms(np.arange(len(part))[None], len(part), [1], pattern=shared)]
 
@@ -91,7 +91,7 @@ class Exact(Method):
         replicate = None if self.reml else table.replicate
         size = len(table) if replicate is None else int(np.bincount(replicate).max())
         require_memory(8 * size**2, f"the exact likelihood of {size:,} sites", _CHEAPER)
-        layout = Layout(table)
+        layout = SiteLayout(table)
         return (
             ReplicatedExactDesign(layout) if size < len(table) else ExactDesign(layout, self.reml)
         )
@@ -103,7 +103,7 @@ class TaperedDesign(Design):
     likelihood: _core.TaperedLikelihood
 
     def __init__(
-        self, layout: Layout, links: _core.Links, taper: _core.Correlation, unbiased: bool
+        self, layout: SiteLayout, links: _core.Links, taper: _core.Correlation, unbiased: bool
     ) -> None:
         likelihood = _core.TaperedLikelihood(layout.points, links, taper, unbiased)
         super().__init__(layout, likelihood, 1, len(layout))
@@ -165,7 +165,7 @@ class Tapered(Method):
         self._check_reach()
 
     def _design(self, table: Table, lags: _core.LagLayout) -> TaperedDesign:
-        layout = Layout(table)
+        layout = SiteLayout(table)
         sites = layout.table
         if (
             sites.frame.metric == "great_circle"

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import _core
-from .._observations.layout import Layout
+from .._observations.layout import SiteLayout
 from .._support.cholesky import Cholesky
 from .._support.runtime import require_memory
 from .._support.types import Floats, Ints
@@ -113,7 +113,7 @@ def is_dense(terms: _core.Terms) -> bool:
 
 
 def dense_terms(
-    layout: Layout, terms: _core.Terms, covariance: _core.CovarianceFunction, slots: list[int]
+    layout: SiteLayout, terms: _core.Terms, covariance: _core.CovarianceFunction, slots: list[int]
 ) -> Iterator[DenseTerm]:
     what = f"the information of a block of {terms.size:,} sites"
     require_memory(8 * terms.size**2 * (2 * len(slots) + 4), what, "Use smaller blocks")
@@ -139,7 +139,10 @@ def forms_bytes(terms: list[_core.Terms], sites: int, parameters: int) -> float:
 
 
 def forms_of_terms(
-    layout: Layout, terms: list[_core.Terms], covariance: _core.CovarianceFunction, slots: list[int]
+    layout: SiteLayout,
+    terms: list[_core.Terms],
+    covariance: _core.CovarianceFunction,
+    slots: list[int],
 ) -> Forms:
     what = "the score's quadratic forms"
     require_memory(forms_bytes(terms, len(layout), len(slots)), what, _REMEDY)

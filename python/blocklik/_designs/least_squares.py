@@ -9,7 +9,7 @@ from scipy.linalg import block_diag
 
 from .. import _core
 from .._observations.binning import Binned, Binning, Bins
-from .._observations.layout import Layout
+from .._observations.layout import SiteLayout
 from .._observations.table import Table
 from .._readers.columns import to_floats
 from .._support.errors import NotPositiveDefiniteError, check_count
@@ -25,7 +25,7 @@ class LeastSquaresDesign(Design):
     variability = "bootstrap"
     has_terms = False
 
-    def __init__(self, layout: Layout, binning: Binning, lags: _core.LagLayout) -> None:
+    def __init__(self, layout: SiteLayout, binning: Binning, lags: _core.LagLayout) -> None:
         self.layout, self._binning = layout, binning
         self._binned: tuple[Floats, Binned] | None = None
         bins = binning.apply(np.zeros(len(layout)))
@@ -112,7 +112,7 @@ class VariogramLeastSquares(Method):
                 "least squares bins directions in the plane only; for anisotropy with three "
                 "coordinates, use a likelihood"
             )
-        layout = Layout(table)
+        layout = SiteLayout(table)
         directions = _DIRECTIONS if lags.directional else ()
         binning = Binning(layout, self.bins, self.cutoff, None, self.time_cutoff, directions)
         return LeastSquaresDesign(layout, binning, lags)

@@ -3,7 +3,7 @@
 from typing import Any
 
 from .. import _core
-from .._observations.layout import Layout
+from .._observations.layout import SiteLayout
 from .._observations.table import Table
 from .._support.errors import NoPairsError, check_type
 from .._support.types import Bools
@@ -48,10 +48,10 @@ def design_of(
 
 
 def default_candidates(method: Method, table: Table) -> list[Any]:
-    return method._candidates(Layout(table).spacing, table.time is not None)
+    return method._candidates(SiteLayout(table).spacing, table.time is not None)
 
 
-def halo_of(method: Method, layout: Layout) -> Reach | None:
+def halo_of(method: Method, layout: SiteLayout) -> Reach | None:
     return method._halo(layout)
 
 
@@ -68,6 +68,10 @@ def lattice_settings(method: Method) -> Any:
 
 
 def tile_design(
-    method: Method, layout: Layout, lags: _core.LagLayout, own: Bools, blocks: BlockLattice | None
+    method: Method,
+    layout: SiteLayout,
+    lags: _core.LagLayout,
+    own: Bools,
+    blocks: BlockLattice | None,
 ) -> Design:
     return method._tile_design(layout, lags, own, blocks)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import _core
-from .._observations.layout import Layout
+from .._observations.layout import SiteLayout
 from .._observations.table import Table
 from .._support.errors import check_choice
 from .._support.types import Bools
@@ -25,7 +25,7 @@ class PairDesign(Design):
     likelihood: _core.PairwiseLikelihood
 
     def __init__(
-        self, layout: Layout, links: _core.Links, kind: str, lags: _core.LagLayout
+        self, layout: SiteLayout, links: _core.Links, kind: str, lags: _core.LagLayout
     ) -> None:
         if kind == "difference" and len(layout.table.frame.variables) > 1:
             raise ValueError("different variables have no useful difference; use another kind")
@@ -58,10 +58,10 @@ class PairMethod(Method):
     def _traits(self) -> Traits:
         return Traits(pairs=True, tileable=True)
 
-    def _halo(self, layout: Layout) -> Reach | None:
+    def _halo(self, layout: SiteLayout) -> Reach | None:
         return None if (reach := self._reach(layout)).neighbors else reach
 
-    def _reach(self, layout: Layout) -> Reach:
+    def _reach(self, layout: SiteLayout) -> Reach:
         return Reach.of(self, layout, DEFAULT_NEIGHBORS)
 
 
@@ -87,7 +87,7 @@ class Pairwise(PairMethod):
         self._check_reach()
 
     def _design(self, table: Table, lags: _core.LagLayout) -> PairDesign:
-        layout = Layout(table)
+        layout = SiteLayout(table)
         links = self._links(layout, lags)
         warnings = pair_warnings(layout, links, self._reach(layout))  # The design empties `links`.
         design = PairDesign(layout, links, self.kind, lags)
@@ -95,19 +95,19 @@ class Pairwise(PairMethod):
         return design
 
     def _tile_design(
-        self, layout: Layout, lags: _core.LagLayout, own: Bools, blocks: BlockLattice | None
+        self, layout: SiteLayout, lags: _core.LagLayout, own: Bools, blocks: BlockLattice | None
     ) -> PairDesign:
         design = PairDesign(layout, touching(self._links(layout, lags), own), self.kind, lags)
         design.owned = np.flatnonzero(own)
         return design
 
-    def _links(self, layout: Layout, lags: _core.LagLayout) -> _core.Links:
+    def _links(self, layout: SiteLayout, lags: _core.LagLayout) -> _core.Links:
         reach, weight = self._reach(layout), 2 if self.kind == "conditional" else 1
         reach.require_memory(layout.replicate_points, 24, FEWER_PAIRS)
         return joined_links(layout, lambda part: reach.site_links(part, lags, weight))
 
 
-def pair_warnings(layout: Layout, links: _core.Links, reach: Reach) -> list[str]:
+def pair_warnings(layout: SiteLayout, links: _core.Links, reach: Reach) -> list[str]:
     """A cutoff is the user's own choice of which lags to leave out."""
     unlinked = unlinked_warnings(layout, links) if reach.neighbors and reach.unlimited else []
     return unlinked + left_out_warnings(layout, 2)

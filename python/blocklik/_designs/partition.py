@@ -10,7 +10,7 @@ import numpy as np
 
 from .. import _core
 from .._observations.lattice import Lattice
-from .._observations.layout import Layout, members
+from .._observations.layout import SiteLayout, members
 from .._observations.table import Table
 from .._readers.labels import label_codes, read_labels
 from .._support.errors import check_count
@@ -39,7 +39,7 @@ def check_blocks(blocks: Any) -> BlockSpec:
 class Partition(abc.ABC):
     """The blocks of given sites, numbered from 0."""
 
-    layout: Layout
+    layout: SiteLayout
     sizes: Ints
 
     @abc.abstractmethod
@@ -58,7 +58,7 @@ def partition(table: Table, blocks: BlockSpec) -> Partition:
 
 def partitioner(
     table: Table, blocks: BlockSpec, layered: bool = False
-) -> tuple[Layout, Callable[[Layout], Partition]]:
+) -> tuple[SiteLayout, Callable[[SiteLayout], Partition]]:
     """The table's layout, and how to cut each of its replicates into blocks."""
     if isinstance(blocks, tuple):
         if (lattice := table.lattice) is None or len(blocks) != table.dimension:
@@ -66,8 +66,8 @@ def partitioner(
                 f"blocks={blocks} is a tile shape, which needs a grid with {len(blocks)} axes "
                 "(Data.from_grid); otherwise give a count, or an array of labels"
             )
-        return Layout(table, sort=False), lambda part: Tiles(part, lattice, blocks)
-    layout = Layout(table)
+        return SiteLayout(table, sort=False), lambda part: Tiles(part, lattice, blocks)
+    layout = SiteLayout(table)
     if isinstance(blocks, int):
         if blocks > (most := max(map(len, layout.replicates))):
             where = " of the largest replicate" if len(layout.replicates) > 1 else ""
@@ -80,7 +80,7 @@ def partitioner(
 
 
 class Labelled(Partition):
-    def __init__(self, layout: Layout, labels: Ints, layered: bool) -> None:
+    def __init__(self, layout: SiteLayout, labels: Ints, layered: bool) -> None:
         self.layout, self._labels, self.sizes = layout, labels, np.bincount(labels)
         self._layered = layered
 
@@ -108,7 +108,7 @@ class Labelled(Partition):
 class Clusters(Labelled):
     """Compact blocks of equal size, which hold every variable."""
 
-    def __init__(self, layout: Layout, count: int, layered: bool) -> None:
+    def __init__(self, layout: SiteLayout, count: int, layered: bool) -> None:
         self._search = layout.ladder(False, True)[0] if layered else layout.balanced
         super().__init__(layout, _core.balanced_clusters(self._search, count), layered)
 
@@ -133,7 +133,7 @@ class Clusters(Labelled):
 class Tiles(Partition):
     """Tiles with the same cells present are of one kind, and share their covariance matrix."""
 
-    def __init__(self, layout: Layout, grid: Lattice, tile: tuple[int, ...]) -> None:
+    def __init__(self, layout: SiteLayout, grid: Lattice, tile: tuple[int, ...]) -> None:
         self.layout, self._grid = layout, grid
         self._tile = tile = tuple(map(min, tile, grid.shape))
         counts = [math.ceil(size / side) for size, side in zip(grid.shape, tile, strict=True)]

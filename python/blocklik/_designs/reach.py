@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .. import _core
-from .._observations.layout import Layout
+from .._observations.layout import SiteLayout
 from .._observations.spacing import Spacing
 from .._support.errors import NoPairsError
 from .._support.runtime import require_memory
@@ -23,7 +23,7 @@ class Reach:
     neighbors: int
 
     @classmethod
-    def of(cls, method: Any, layout: Layout, default_neighbors: int) -> "Reach":
+    def of(cls, method: Any, layout: SiteLayout, default_neighbors: int) -> "Reach":
         cutoff, time_cutoff = method.cutoff, method.time_cutoff
         if time_cutoff is not None and layout.table.time is None:
             raise ValueError("time_cutoff needs data with times; give time=, or leave it out")
@@ -53,7 +53,9 @@ class Reach:
         )
         return _core.Links(links.first, links.second, np.full(len(links), weight, np.float32))
 
-    def site_links(self, layout: Layout, lags: _core.LagLayout, weight: float = 1) -> _core.Links:
+    def site_links(
+        self, layout: SiteLayout, lags: _core.LagLayout, weight: float = 1
+    ) -> _core.Links:
         """The `links` of the sites of one replicate."""
         ladder = layout.ladder(False, lags.vertical) if self.neighbors else []
         return self.links(layout.points, ladder, weight)

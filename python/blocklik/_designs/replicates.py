@@ -12,28 +12,28 @@ from typing import TypeVar
 import numpy as np
 
 from .. import _core
-from .._observations.layout import Layout
+from .._observations.layout import SiteLayout
 
 Built = TypeVar("Built")
 
 
-def joined_links(layout: Layout, build: Callable[[Layout], _core.Links]) -> _core.Links:
+def joined_links(layout: SiteLayout, build: Callable[[SiteLayout], _core.Links]) -> _core.Links:
     return _joined(layout, build, _join_links, 1)
 
 
 def joined_terms(
-    layout: Layout, build: Callable[[Layout], list[_core.Terms]], least: int = 1
+    layout: SiteLayout, build: Callable[[SiteLayout], list[_core.Terms]], least: int = 1
 ) -> list[_core.Terms]:
     return _joined(layout, build, _join_terms, least)
 
 
 def joined_configurations(
-    layout: Layout, build: Callable[[Layout], list[_core.Configuration]], least: int
+    layout: SiteLayout, build: Callable[[SiteLayout], list[_core.Configuration]], least: int
 ) -> list[_core.Configuration]:
     return _joined(layout, build, _join_configurations, least)
 
 
-def left_out_warnings(layout: Layout, least: int) -> list[str]:
+def left_out_warnings(layout: SiteLayout, least: int) -> list[str]:
     count = sum(len(part) < least for part in layout.replicates)
     if not count:
         return []
@@ -44,8 +44,8 @@ def left_out_warnings(layout: Layout, least: int) -> list[str]:
 
 
 def _joined(
-    layout: Layout,
-    build: Callable[[Layout], Built],
+    layout: SiteLayout,
+    build: Callable[[SiteLayout], Built],
     join: Callable[[list[tuple[int, Built]]], Built],
     least: int,
 ) -> Built:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import _core
-from .._observations.layout import Layout
+from .._observations.layout import SiteLayout
 from .._support.types import Floats, Ints
 from .forms import dense_terms, is_dense
 
@@ -35,7 +35,7 @@ class Directions:
 
 
 def term_sensitivity(
-    layout: Layout,
+    layout: SiteLayout,
     design: list[_core.Terms],
     covariance: _core.CovarianceFunction,
     slots: list[int],
@@ -61,7 +61,7 @@ def term_sensitivity(
 
 
 def term_scores(
-    layout: Layout, design: list[_core.Terms], directions: Directions, residuals: Floats
+    layout: SiteLayout, design: list[_core.Terms], directions: Directions, residuals: Floats
 ) -> Iterator[tuple[Ints, Floats, Floats]]:
     """The terms, some at a time: a site of each, its weight in densities, and its score."""
     covariance, slots, x = directions.covariance, directions.slots, directions.x
@@ -87,7 +87,7 @@ def term_scores(
 
 
 def small_term_scores(
-    layout: Layout, terms: _core.Terms, directions: Directions, residuals: Floats
+    layout: SiteLayout, terms: _core.Terms, directions: Directions, residuals: Floats
 ) -> Floats:
     x = directions.x
     every = _core.term_scores(layout.points, terms, directions.covariance, residuals, x)

@@ -12,7 +12,7 @@ from typing import ClassVar
 import numpy as np
 
 from .. import _core
-from .._observations.layout import Layout
+from .._observations.layout import SiteLayout
 from .._support.types import Bools, Floats, Ints
 from .base import Method
 from .bi_conditional import BiConditional, BiConditionalDesign
@@ -31,7 +31,7 @@ _GAUGING_NEIGHBORS = 2
 class TileSites:
     """A tile with its halo. Its arrays are by position."""
 
-    layout: Layout
+    layout: SiteLayout
     own: Bools
     whole: bool  # whether it is the only tile of its data set
     ranks: Ints | None
@@ -39,7 +39,7 @@ class TileSites:
 
 class TileTerms(abc.ABC):
     @abc.abstractmethod
-    def design(self, layout: Layout, lags: _core.LagLayout, lasting: bool) -> Design:
+    def design(self, layout: SiteLayout, lags: _core.LagLayout, lasting: bool) -> Design:
         """A design that is not `lasting` serves once, and need cache nothing."""
 
     @abc.abstractmethod
@@ -65,11 +65,11 @@ class Nearness(abc.ABC):
         """Whether its terms follow an order of the sites, which the tiles should share."""
         return False
 
-    def ranking(self, layout: Layout, lags: _core.LagLayout) -> tuple[Ints, Floats]:
+    def ranking(self, layout: SiteLayout, lags: _core.LagLayout) -> tuple[Ints, Floats]:
         """Each position's rank, and how far from it the terms that are conditioned on it lie."""
         raise NotImplementedError
 
-    def cutoffs(self, layout: Layout) -> Reach | None:
+    def cutoffs(self, layout: SiteLayout) -> Reach | None:
         """Lags within which all sites count as near."""
         return None
 
@@ -89,7 +89,7 @@ class _LinkedBlocks(TileTerms):
 
     configurations: list[tuple[Ints, Ints, Ints, Ints]]
 
-    def design(self, layout: Layout, lags: _core.LagLayout, lasting: bool) -> Design:
+    def design(self, layout: SiteLayout, lags: _core.LagLayout, lasting: bool) -> Design:
         built = [_core.Configuration(b, _core.Links(*links)) for b, *links in self.configurations]
         return BiConditionalDesign(layout, built, lags, LAG_CACHE_BYTES * lasting)
 
@@ -123,7 +123,7 @@ class _Levels(Nearness):
         )
         return _LinkedBlocks([arrays for arrays in kept if len(arrays[1])])
 
-    def cutoffs(self, layout: Layout) -> Reach | None:
+    def cutoffs(self, layout: SiteLayout) -> Reach | None:
         return None if (reach := Reach.of(self.method, layout, 1)).neighbors else reach
 
     def coarser(self) -> Nearness | None:
@@ -157,7 +157,7 @@ class _Conditionals(TileTerms):
 
     groups: list[tuple[Ints, int]]
 
-    def design(self, layout: Layout, lags: _core.LagLayout, lasting: bool) -> Design:
+    def design(self, layout: SiteLayout, lags: _core.LagLayout, lasting: bool) -> Design:
         terms = [_core.Terms(sites, count, np.ones(len(sites))) for sites, count in self.groups]
         return TermDesign(layout, terms)
 
@@ -182,7 +182,7 @@ class _Ordered(Nearness):
     def is_ranked(self) -> bool:
         return self.method.block_size == 1
 
-    def ranking(self, layout: Layout, lags: _core.LagLayout) -> tuple[Ints, Floats]:
+    def ranking(self, layout: SiteLayout, lags: _core.LagLayout) -> tuple[Ints, Floats]:
         order, ranks = self.method._order(layout, lags), np.empty(len(layout), np.int32)
         ranks[order] = np.arange(len(order))
         # Later sites have smaller gaps, and their neighbours lie within so many of those.
@@ -190,12 +190,12 @@ class _Ordered(Nearness):
         reaches *= 1 + 1.2 * (self.method.neighbors / _GAUGING_NEIGHBORS) ** 0.5
         # But the first few sites of a cluster have small gaps, and neighbours in other clusters.
         early = np.concatenate([order[p.span][: 1 + len(p) // THINNING] for p in layout.replicates])
-        start = Layout(layout.table.take(layout.rows(early)))
+        start = SiteLayout(layout.table.take(layout.rows(early)))
         radii = self._radii(start, lags, start.positions(), self.method.neighbors)
         reaches[early] = np.maximum(reaches[early], 2 * start.unsorted(radii))
         return ranks, reaches
 
-    def _radii(self, layout: Layout, lags: _core.LagLayout, order: Ints, count: int) -> Floats:
+    def _radii(self, layout: SiteLayout, lags: _core.LagLayout, order: Ints, count: int) -> Floats:
         """The distance within which each position has `count` earlier neighbours."""
         rows, radii = layout.balanced.rows, np.full(len(layout), np.inf, np.float32)
         for terms in replace(self.method, neighbors=count, distant=0)._terms(layout, lags, order):

@@ -4,7 +4,7 @@ import numpy as np
 
 from .. import _core
 from .._observations.ladder import long_gap
-from .._observations.layout import Layout
+from .._observations.layout import SiteLayout
 from .._support.types import Floats, Ints
 from .design import one_in
 
@@ -12,7 +12,7 @@ _REMEDY = "Use bl.BiConditional() or bl.Vecchia(), which reach further, or a cut
 _GROUPS_MEASURED = 64
 
 
-def unlinked_warnings(layout: Layout, links: _core.Links) -> list[str]:
+def unlinked_warnings(layout: SiteLayout, links: _core.Links) -> list[str]:
     """The largest replicate speaks for all."""
     part = max(layout.replicates, key=len)
     if part is not layout:

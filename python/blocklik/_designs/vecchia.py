@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .. import _core
-from .._observations.layout import Layout
+from .._observations.layout import SiteLayout
 from .._observations.spacing import Spacing
 from .._observations.table import Table
 from .._support.runtime import require_memory, thread_count
@@ -44,13 +44,13 @@ class Vecchia(Method):
         return Traits(efficient=True)
 
     def _of_version_1(self, table: Table) -> Method:
-        return replace(self, ladder=False) if len(Layout(table).time_rungs) > 1 else self
+        return replace(self, ladder=False) if len(SiteLayout(table).time_rungs) > 1 else self
 
     def _candidates(self, spacing: Spacing, timed: bool) -> list[Any]:
         return [count for count in (5, 10, 20, 30) if count > self.distant]
 
     def _design(self, table: Table, lags: _core.LagLayout) -> TermDesign:
-        layout, count = Layout(table), len(table)
+        layout, count = SiteLayout(table), len(table)
         most = max(map(len, layout.replicates))
         neighbors, block_size = min(self.neighbors, most), min(self.block_size, most)
         size = neighbors + block_size
@@ -63,12 +63,12 @@ class Vecchia(Method):
         return design
 
     def _terms(
-        self, layout: Layout, lags: _core.LagLayout, order: Ints | None = None
+        self, layout: SiteLayout, lags: _core.LagLayout, order: Ints | None = None
     ) -> list[_core.Terms]:
         """`order` lists the positions, in place of the max-min order."""
         rank = None if order is None else np.argsort(order)
 
-        def build(part: Layout) -> list[_core.Terms]:
+        def build(part: SiteLayout) -> list[_core.Terms]:
             neighbors, block_size = min(self.neighbors, len(part)), min(self.block_size, len(part))
             search, *ladder = self._rungs(part, lags)
             distant = min(self.distant, neighbors - 1)
@@ -77,7 +77,7 @@ class Vecchia(Method):
 
         return joined_terms(layout, build)
 
-    def _order(self, layout: Layout, lags: _core.LagLayout) -> Ints:
+    def _order(self, layout: SiteLayout, lags: _core.LagLayout) -> Ints:
         """The positions in the order that a block size of 1 gives them, a replicate at a time."""
         return np.concatenate(
             [
@@ -86,5 +86,5 @@ class Vecchia(Method):
             ]
         )
 
-    def _rungs(self, layout: Layout, lags: _core.LagLayout) -> list[_core.Points]:
+    def _rungs(self, layout: SiteLayout, lags: _core.LagLayout) -> list[_core.Points]:
         return layout.ladder(self.ladder, self.ladder and lags.vertical)

@@ -9,7 +9,7 @@ from .._covariance.parameters import Parameter
 from .._covariance.process import Process
 from .._objective.problem import Problem
 from .._support.matrices import unidentified
-from .landscape import Axis
+from .landscape import SearchAxis
 from .optimize import Optimum
 
 _BOUND_ADVICE = {
@@ -27,7 +27,7 @@ _ADVICE_ON_A_PART = {
 
 
 def diagnose(
-    problem: Problem, fitted: Process, best: Optimum, axes: list[Axis], started: bool
+    problem: Problem, fitted: Process, best: Optimum, axes: list[SearchAxis], started: bool
 ) -> tuple[list[str], list[str], list[str]]:
     """The parameters on their bounds, the warnings, and the notes."""
     on_bounds, warnings = _judge_search(problem, fitted, best, axes)
@@ -51,7 +51,7 @@ def free_with_role(problem: Problem, *roles: str) -> set[str]:
 
 
 def _judge_search(
-    problem: Problem, fitted: Process, best: Optimum, axes: list[Axis]
+    problem: Problem, fitted: Process, best: Optimum, axes: list[SearchAxis]
 ) -> tuple[list[str], list[str]]:
     on_bounds, warnings = [], []
     if not best.converged:

@@ -12,7 +12,7 @@ from .._support.types import Floats
 
 
 @dataclass(frozen=True)
-class Axis:
+class SearchAxis:
     """Where to look for one element of the vector, and its typical change.
 
     With `unit` None it is positive and moves on the log scale; or, if `low` is 0, it is a nugget
@@ -35,7 +35,7 @@ class Axis:
 class Landscape:
     """Its vector is the problem's, but a correlation is given by its place in its valid range."""
 
-    def __init__(self, problem: Problem, axes: list[Axis]) -> None:
+    def __init__(self, problem: Problem, axes: list[SearchAxis]) -> None:
         self.problem, self.axes = problem, axes
         self.weight, self.count = problem.weight, problem.count
         self._free = problem.model.free

@@ -9,7 +9,7 @@ import numpy as np
 from .._objective.problem import Problem
 from .._support.errors import NotPositiveDefiniteError
 from .._support.types import Bools, Floats
-from .landscape import Axis, Landscape
+from .landscape import Landscape, SearchAxis
 from .rounds import Point, Round
 
 Report = Callable[[float], object]
@@ -32,7 +32,7 @@ class Optimum:
         return np.diag(self.curvature) < 1e-16
 
 
-def maximize(problem: Problem, start: Floats, axes: list[Axis], tolerance: float) -> Optimum:
+def maximize(problem: Problem, start: Floats, axes: list[SearchAxis], tolerance: float) -> Optimum:
     """The nearest maximum. `start` and the result's vector are the problem's own."""
     landscape = Landscape(problem, axes)
     best = climb(landscape, landscape.locate(start), tolerance)

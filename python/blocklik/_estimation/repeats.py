@@ -10,7 +10,7 @@ from .._objective.problem import Problem
 from .._observations.trend import rows_by_variable
 from .._support.errors import name_rows
 from .._support.types import Floats, Ints
-from .landscape import Axis
+from .landscape import SearchAxis
 
 FLOOR = 1e-6  # the share of a variable's variance below which a nugget is suspect
 
@@ -27,8 +27,8 @@ def collapsed(problem: Problem, vector: Floats | None) -> list[int]:
 
 
 def kept_apart(
-    problem: Problem, axes: list[Axis], nuggets: list[int]
-) -> tuple[list[Axis], list[str]]:
+    problem: Problem, axes: list[SearchAxis], nuggets: list[int]
+) -> tuple[list[SearchAxis], list[str]]:
     """The axes with a floor under those nuggets whose variables have near-copies, and warnings."""
     axes, warnings = list(axes), []
     for k in nuggets:

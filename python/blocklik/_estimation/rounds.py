@@ -14,7 +14,7 @@ import scipy
 
 from .._support.errors import NotPositiveDefiniteError
 from .._support.types import Bools, Floats
-from .landscape import Axis, Landscape
+from .landscape import Landscape, SearchAxis
 
 _FLAT = 1e-10  # curvature, per observation, below which a direction is taken to be flat
 _NEAR = 0.1  # the relative step within which the objective is about quadratic
@@ -43,7 +43,7 @@ class Round:
         axes = landscape.axes
         self._evaluate, self._origin, self._weight = evaluate, origin, landscape.weight
         self._count = landscape.count
-        self._low, self._high = np.array(list(map(Axis.within_reach, axes, origin.vector))).T
+        self._low, self._high = np.array(list(map(SearchAxis.within_reach, axes, origin.vector))).T
         self._log = np.array([axis.unit is None for axis in axes])
         self._unit = np.array([axis.unit or 1.0 for axis in axes])
         curvature = landscape.curvature(origin.vector) / landscape.weight

@@ -27,7 +27,7 @@ from .._objective.problem import Problem
 from .._observations.trend import Mean
 from .._support.errors import NotPositiveDefiniteError
 from .._support.types import Floats
-from .landscape import Axis, Landscape
+from .landscape import Landscape, SearchAxis
 from .optimize import Optimum, approach
 from .scan import Scan
 
@@ -35,37 +35,39 @@ _SCANNED = 2000  # terms
 _MOST_CORRELATION = 0.9999  # At 1, a partial correlation would leave the later ones undefined.
 
 
-def search_axes(problem: Problem) -> list[Axis]:
+def search_axes(problem: Problem) -> list[SearchAxis]:
     """The axes of the problem's vector."""
     axes = [_axis(problem, name) for name in problem.process.free]
-    return axes + [Axis(unit=problem.trend.units[k]) for k in problem.movable]
+    return axes + [SearchAxis(unit=problem.trend.units[k]) for k in problem.movable]
 
 
-def _axis(problem: Problem, name: str) -> Axis:
+def _axis(problem: Problem, name: str) -> SearchAxis:
     parameter, spacing = problem.process.parameters[name], problem.spacing
     variance = problem.trend.variances[parameter.variable]
     low, high = parameter.search or (parameter.low, parameter.high)
     match parameter.role:
         case "nugget":
-            return Axis(0, 1e6 * variance)
+            return SearchAxis(0, 1e6 * variance)
         case "variance":
-            return Axis(1e-8 * variance, 1e12 * variance)
+            return SearchAxis(1e-8 * variance, 1e12 * variance)
         case "loading":
-            return Axis(unit=math.sqrt(variance))
+            return SearchAxis(unit=math.sqrt(variance))
         case "correlation":
-            return Axis(-_MOST_CORRELATION, _MOST_CORRELATION, 1.0, treacherous=True)
+            return SearchAxis(-_MOST_CORRELATION, _MOST_CORRELATION, 1.0, treacherous=True)
         case "length":
             valid = longest_valid_scale(problem.model, problem.sample, parameter.part)
-            return Axis(1e-3 * spacing.step, valid if valid < math.inf else 1e3 * spacing.extent)
+            return SearchAxis(
+                1e-3 * spacing.step, valid if valid < math.inf else 1e3 * spacing.extent
+            )
         case "duration":
-            return Axis(1e-3 * spacing.time_step, 1e3 * spacing.duration)
+            return SearchAxis(1e-3 * spacing.time_step, 1e3 * spacing.duration)
         case "angle":
-            return Axis(unit=math.degrees(1))
+            return SearchAxis(unit=math.degrees(1))
         case "velocity":
-            return Axis(unit=spacing.step / (spacing.time_step or 1))
+            return SearchAxis(unit=spacing.step / (spacing.time_step or 1))
         case "ratio" if name in unbounded_ratios(problem.model):
-            return Axis(low, 1 / low)
-    return Axis(low, high, None if parameter.positive else high - low)
+            return SearchAxis(low, 1 / low)
+    return SearchAxis(low, high, None if parameter.positive else high - low)
 
 
 def find_start(landscape: Landscape, given: Mapping[str, float]) -> Floats:

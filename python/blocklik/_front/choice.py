@@ -8,7 +8,7 @@ from typing import Any, Self
 
 from .._covariance.base import Model
 from .._prediction.distribution import Scores
-from .._support.text import Table
+from .._support.text import TextTable
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class Candidates(list[Candidate]):
     def _repr_html_(self) -> str:
         return f"<div>{self._table().html()}<p>{html.escape(self.reason)}</p></div>"
 
-    def _table(self) -> Table:
+    def _table(self) -> TextTable:
         def row(number: int, c: Candidate) -> list[str]:
             s = c.scores
             scores = [f"{x:.4g}" for x in (s.crps, s.rmse, s.log_score)] if s else [""] * 3
@@ -62,7 +62,7 @@ class Candidates(list[Candidate]):
             return [name, str(c.parameters or ""), *scores, c.verdict]
 
         header = ["    candidate", "parameters", "CRPS", "RMSE", "log score", "verdict"]
-        return Table(header, [row(number, c) for number, c in enumerate(self, 1)])
+        return TextTable(header, [row(number, c) for number, c in enumerate(self, 1)])
 
 
 @dataclass(frozen=True)

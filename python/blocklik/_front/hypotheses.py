@@ -15,7 +15,7 @@ from .._covariance.process import Process
 from .._designs.operations import traits_of
 from .._support.errors import check_number, check_type
 from .._support.matrices import invert
-from .._support.text import Table
+from .._support.text import TextTable
 from .result import Fit
 
 _FINE_REPLICATES = 512
@@ -53,13 +53,13 @@ class Ranking(list[Ranked]):
     def _repr_html_(self) -> str:
         return self._table().html()
 
-    def _table(self) -> Table:
+    def _table(self) -> TextTable:
         numbers = ["criterion", "delta", "penalty", *["error"] * any(r.error for r in self)]
         rows = [
             [describe(r.fit._specified), *(f"{getattr(r, name):,.1f}" for name in numbers)]
             for r in self
         ]
-        return Table(["model", *numbers], rows)
+        return TextTable(["model", *numbers], rows)
 
 
 def describe(process: Process) -> str:

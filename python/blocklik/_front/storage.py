@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 from .._cluster.analysis import ClusterAnalysis
-from .._cluster.source import Reference, Source
+from .._cluster.source import DataSource, Reference
 from .._covariance.process import Process
 from .._designs.operations import method_of_version_1, method_to_save
 from .._estimation.estimate import Estimate
@@ -97,7 +97,7 @@ def _restore(table: Table, saved: dict[str, Any], client: Any, data: Any) -> Res
     result = Estimate(fitted.at(estimate.pop("transform", {})), **estimate)
     choice = Choice.from_entries(saved["choice"]) if saved.get("choice") else None
     if reference := saved.get("reference"):
-        source = Source(table, Reference.from_json(reference), None, client, data)
+        source = DataSource(table, Reference.from_json(reference), None, client, data)
         return ClusterAnalysis(source, process, saved["method"]), result, choice
     if data is not None:
         raise archive.CannotOpenError("this file holds its own data; leave data= out")

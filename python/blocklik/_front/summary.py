@@ -9,7 +9,7 @@ from .._covariance.process import Process
 from .._designs.base import Method
 from .._estimation.estimate import Estimate
 from .._inference.result import Information
-from .._support.text import Table, printable
+from .._support.text import TextTable, printable
 
 _WIDTH = 88
 
@@ -71,7 +71,7 @@ class Summary(str):
 
 def _table(
     specified: Process, estimate: Estimate, information: Information | None, level: float
-) -> Table:
+) -> TextTable:
     errors = information.standard_errors if information else {}
     values = estimate.process.params | estimate.coefficients
     ranges = intervals(values, errors, specified.parameters, level)
@@ -85,7 +85,7 @@ def _table(
     if (reach := estimate.process.model.practical_range) is not None:
         rows.append(["(practical range)", f"{reach:.6g}", "", "", ""])
     ends = [f"{50 * (1 + side * level):g}%" for side in (-1, 1)]
-    return Table(["", "estimate", *(["std. error", *ends] if information else [""] * 3)], rows)
+    return TextTable(["", "estimate", *(["std. error", *ends] if information else [""] * 3)], rows)
 
 
 def _describe(information: Information) -> str:

@@ -8,7 +8,7 @@ import scipy
 
 from .. import _core
 from .._covariance.process import Process
-from .._observations.layout import Layout
+from .._observations.layout import SiteLayout
 from .._observations.table import Table
 from .._observations.trend import rows_by_variable
 from .._prediction.distribution import Losses
@@ -41,7 +41,7 @@ class Trial:
         )
         self.gap_share = _gap_share(table, self.folds)
         self.held_out = table.take(np.concatenate([rows for _, rows in self.folds]))
-        layout = Layout(self.held_out)
+        layout = SiteLayout(self.held_out)
         regions = _core.balanced_clusters(layout.balanced, min(_REGIONS, len(layout)))
         self._regions = layout.unsorted(regions)
         self._units = np.empty(len(layout))  # so that each variable counts alike
@@ -72,7 +72,7 @@ def _gap_share(table: Table, folds: list[Fold]) -> float:
 
     Its inverse counts the independent gaps of that size in the data: n, if rows go one at a time.
     """
-    layout = Layout(table)
+    layout = SiteLayout(table)
     places, counts = layout.unsorted(layout.balanced.rows), []
     everything = scipy.spatial.KDTree(places, balanced_tree=False)
     for training, held in folds[:3]:

@@ -11,7 +11,7 @@ import numpy as np
 from .._covariance.margin import Margin
 from .._designs.least_squares import check_bins
 from .._observations.binning import MAX_PAIRS, Binning
-from .._observations.layout import Layout
+from .._observations.layout import SiteLayout
 from .._observations.table import Table
 from .._observations.trend import Mean, Trend
 from .._readers.columns import to_floats
@@ -20,7 +20,7 @@ from .._support.errors import check_choice, check_positive
 from .._support.types import Floats, Ints
 from . import figures
 
-_MakeBinning = Callable[[Layout], Binning]
+_MakeBinning = Callable[[SiteLayout], Binning]
 
 
 @dataclass(frozen=True)
@@ -135,7 +135,7 @@ def _chosen(variable: Any, names: tuple[str, ...]) -> tuple[str, str]:
 
 
 def _direct(table: Table, binning: _MakeBinning, robust: bool) -> Variogram:
-    layout = Layout(table)
+    layout = SiteLayout(table)
     binned = binning(layout).apply(layout.sorted(table.observed), robust)
     errors = 0.0 if table.error_variance is None else float(table.error_variance.mean())
     return Variogram(**vars(binned), error_variance=errors, length_unit=table.frame.length_unit)
@@ -157,13 +157,13 @@ def _between(table: Table, pair: tuple[str, str], binning: _MakeBinning, robust:
     in_a, in_b = _shared_rows(a, b)
     pseudo = 2 * len(in_a) < min(len(a), len(b))
     if pseudo:
-        layout = Layout(Table.concat([a, b]))
+        layout = SiteLayout(Table.concat([a, b]))
         side = layout.sorted(np.arange(len(layout)) < len(a))
         binned = binning(layout).apply(layout.sorted(np.append(x, y)), robust, side)
         semivariance = binned.semivariance
     else:
         # A product of differences is a quarter of the difference of two squares.
-        layout = Layout(a.take(in_a))
+        layout = SiteLayout(a.take(in_a))
         bins = binning(layout)
         binned, other = (bins.apply(layout.sorted(x[in_a] + s * y[in_b]), robust) for s in (1, -1))
         semivariance = (binned.semivariance - other.semivariance) / 4

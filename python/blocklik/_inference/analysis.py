@@ -22,9 +22,9 @@ from .check import REFERENCE, Check, judge, reference_sums, untested
 from .godambe import godambe
 from .options import Options
 from .outliers import gross_outliers
-from .profile import Profile
+from .profile import TransformProfile
 from .result import Information
-from .score import Score
+from .score import DesignScore
 
 _SINGULAR = NotPositiveDefiniteError, _core.SingularTermError, np.linalg.LinAlgError
 _TRACES_OF_NOISE = 1e-12, 1e-10, 1e-8
@@ -99,7 +99,11 @@ class LocalAnalysis:
         if "bootstrap" in (variability, variability == "auto" and problem.design.variability):
             return bootstrap(problem, fitted, options)
         residuals = problem.residuals(process.params, problem.trend.shift(fitted.coefficients))
-        score = Score(problem, process.model, margin=process.margin)
+        score = DesignScore(problem, process.model, margin=process.margin)
         return godambe(
-            score, residuals, variability, options, lambda h: Profile.at(problem, fitted, h)
+            score,
+            residuals,
+            variability,
+            options,
+            lambda h: TransformProfile.at(problem, fitted, h),
         )

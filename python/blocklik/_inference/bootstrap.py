@@ -15,9 +15,9 @@ from .._support.errors import NotPositiveDefiniteError, check_count
 from .._support.progress import Progress
 from .._support.types import Floats
 from .options import Options
-from .profile import Profile, vector_of
+from .profile import TransformProfile, vector_of
 from .result import Information, assemble
-from .score import Score
+from .score import DesignScore
 
 _REPLICATES, _FEWEST, _BATCH = 200, 10, 16
 _TOLERANCE = 1e-4
@@ -27,8 +27,8 @@ def bootstrap(problem: LocalProblem, fitted: Estimate, options: Options) -> Info
     """Refits simulated fields on the same design. J is then defined as H (their covariance) H."""
     replicates = check_count("replicates", options.replicates or _REPLICATES, _FEWEST)
     model, layout = fitted.process.model, problem.design.layout
-    gaussian = Score(problem, model).sensitivity()
-    profile = Profile.at(problem, fitted, gaussian)
+    gaussian = DesignScore(problem, model).sensitivity()
+    profile = TransformProfile.at(problem, fitted, gaussian)
     draw, random = sampler(layout.table, model), np.random.default_rng(options.seed)
     refit = _Refit(problem, fitted)
 
@@ -55,7 +55,7 @@ def bootstrap(problem: LocalProblem, fitted: Estimate, options: Options) -> Info
 
 
 class _Refit:
-    """Fits a field from the truth, in the coordinates of a `Profile`.
+    """Fits a field from the truth, in the coordinates of a `TransformProfile`.
 
     The Gaussian elements are fitted at the true transform. Those of a joint fit follow its error
     along a steep curve, which their covariance would take for error in every direction.

@@ -18,7 +18,7 @@ from .._support.errors import name_rows
 from .._support.matrices import RIDGE, invert, unidentified
 from .._support.types import Floats, Ints
 from .result import Information
-from .score import Score
+from .score import DesignScore
 
 REFERENCE: Method = Vecchia(30)
 
@@ -62,7 +62,7 @@ def reference_sums(
     """The reference's score and information in the model's free parameters. Both add over tiles."""
     free, params = reference.model.free, fitted.params
     shift = reference.best_shift(params) if shift is None else shift
-    efficient = Score(reference, fitted.model).sensitivity()[: len(free), : len(free)]
+    efficient = DesignScore(reference, fitted.model).sensitivity()[: len(free), : len(free)]
     return reference.sum_terms(params, free, shift).gradient, efficient
 
 

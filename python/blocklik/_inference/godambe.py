@@ -16,9 +16,9 @@ from .._support.runtime import memory_limit
 from .._support.types import Floats
 from .options import ESTIMATORS, Options
 from .probes import PANEL, probed_matrices
-from .profile import Profile
+from .profile import TransformProfile
 from .result import Information, assemble
-from .score import Score
+from .score import DesignScore
 from .simulated import with_transform
 from .windows import Windows, bounding_box
 
@@ -29,11 +29,11 @@ _MOST_PROBES, _WANTED_ERROR = 128, 0.02
 
 
 def godambe(
-    score: Score,
+    score: DesignScore,
     residuals: Floats | None,
     variability: str,
     options: Options,
-    profile_at: Callable[[Floats], Profile] = lambda h: Profile.none(len(h)),
+    profile_at: Callable[[Floats], TransformProfile] = lambda h: TransformProfile.none(len(h)),
 ) -> Information:
     """Without residuals, only the estimators that need no data are possible.
 
@@ -82,7 +82,7 @@ def godambe(
     return assemble(score.free, score.trend, sensitivity, draws, variability, notes, profile)
 
 
-def _suitable(score: Score, has_data: bool) -> str:
+def _suitable(score: DesignScore, has_data: bool) -> str:
     design, count = score.design, len(score.layout)
     if has_data and design.variability != "forms":
         return design.variability
@@ -93,7 +93,7 @@ def _suitable(score: Score, has_data: bool) -> str:
     return "either"  # exact or stochastic: the size of the forms decides
 
 
-def _forms(score: Score, variability: str) -> tuple[Forms | TermForms, bool]:
+def _forms(score: DesignScore, variability: str) -> tuple[Forms | TermForms, bool]:
     """And whether J is to be exact."""
     count = len(score.layout)
     most_entries = _EXACT_WORK / (count * max(len(score.free), 1))
@@ -106,7 +106,7 @@ def _forms(score: Score, variability: str) -> tuple[Forms | TermForms, bool]:
     return forms, variability == "exact" or (variability == "either" and quick)
 
 
-def _exact(score: Score, forms: Forms) -> tuple[Floats, Floats]:
+def _exact(score: DesignScore, forms: Forms) -> tuple[Floats, Floats]:
     """H, and J as a stack of one."""
     arrays = forms.starts, forms.columns, forms.values, forms.parameters
     pulls = forms.precision_times(score.x)
@@ -115,7 +115,9 @@ def _exact(score: Score, forms: Forms) -> tuple[Floats, Floats]:
     return score.sensitivity_of(forms, pulls), variability[None]
 
 
-def _stochastic(score: Score, forms: Forms | TermForms, options: Options) -> tuple[Floats, Floats]:
+def _stochastic(
+    score: DesignScore, forms: Forms | TermForms, options: Options
+) -> tuple[Floats, Floats]:
     """H, and a stack of independent estimates of J."""
     most = _MOST_PROBES
     if options.replicates is not None:
@@ -130,13 +132,15 @@ def _stochastic(score: Score, forms: Forms | TermForms, options: Options) -> tup
     return sensitivity, draws
 
 
-def _precise(score: Score, sensitivity: Floats, draws: Floats) -> bool:
+def _precise(score: DesignScore, sensitivity: Floats, draws: Floats) -> bool:
     result = assemble(score.free, score.trend, sensitivity, draws, "")
     errors, sizes = result.monte_carlo_error, result.standard_errors
     return all(errors[name] <= _WANTED_ERROR * sizes[name] for name in sizes)
 
 
-def _by_windows(score: Score, residuals: Floats, options: Options) -> tuple[Floats, list[str]]:
+def _by_windows(
+    score: DesignScore, residuals: Floats, options: Options
+) -> tuple[Floats, list[str]]:
     layout = score.layout
     if not score.design.has_terms:
         raise ValueError(
@@ -147,7 +151,7 @@ def _by_windows(score: Score, residuals: Floats, options: Options) -> tuple[Floa
     return windows.variability(binned_scores(score, residuals, windows)), windows.notes(score.model)
 
 
-def binned_scores(score: Score, residuals: Floats, windows: Windows) -> Floats:
+def binned_scores(score: DesignScore, residuals: Floats, windows: Windows) -> Floats:
     cells = np.zeros((windows.cells, 1 + score.size))
     for sites, weights, scores in score.pieces(residuals):
         cells += windows.bin(score.layout.take(sites), weights, scores)

@@ -13,7 +13,7 @@ from .._covariance.process import Process
 from .._designs.vecchia import Vecchia
 from .._estimation.estimate import Estimate, estimate
 from .._objective.local import LocalProblem
-from .._observations.layout import Layout
+from .._observations.layout import SiteLayout
 from .._observations.table import Table
 from .._observations.trend import Trend, rows_by_variable
 from .._prediction.neighborhood import vecchia_factor
@@ -33,7 +33,7 @@ def gross_outliers(
     """Rows of the table, which may be a part of data that have `count` rows."""
     if len(table) < _FEWEST_SITES:
         return np.zeros(0, int)
-    layout, count = Layout(table), count or len(table)
+    layout, count = SiteLayout(table), count or len(table)
     lenient = -scipy.special.ndtri(_FALSE_SUSPECTS / (2 * len(table)))
     screen, left_out = _Screen(layout, fitted), np.zeros(0, int)
     suspects = screen.suspects(lenient, left_out)
@@ -59,7 +59,7 @@ def gross_outliers(
 class _Screen:
     """Leave-one-out residuals under one fit, from a sparse root W of the precision matrix W'W."""
 
-    def __init__(self, layout: Layout, fitted: Estimate) -> None:
+    def __init__(self, layout: SiteLayout, fitted: Estimate) -> None:
         process = fitted.process
         table = process.margin.gaussian(layout.table)
         trend = Trend.of(table, process.mean)

@@ -16,7 +16,7 @@ from .._readers.data import read_places
 from .godambe import godambe
 from .options import Options
 from .result import Information
-from .score import Score
+from .score import DesignScore
 
 
 def information(
@@ -43,7 +43,7 @@ def information(
     table = table if table.values is not None else table.replace(values=np.zeros(len(table)))
     process = Process.of(table, model, mean).completed()
     problem = LocalProblem.build(table, process, method)
-    score = Score(problem, process.model, _chosen(process.model, parameters))
+    score = DesignScore(problem, process.model, _chosen(process.model, parameters))
     return godambe(score, None, variability, Options(replicates, seed=seed))
 
 

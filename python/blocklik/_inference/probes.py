@@ -15,13 +15,13 @@ import numpy as np
 from .._designs.forms import Forms, TermForms
 from .._prediction.neighborhood import vecchia_factor
 from .._support.types import Floats
-from .score import Score
+from .score import DesignScore
 
 PANEL, _BROAD = 16, 7  # columns at a time, and the broad fields among the first
 
 
 def probed_matrices(
-    score: Score, forms: Forms | TermForms, seed: int
+    score: DesignScore, forms: Forms | TermForms, seed: int
 ) -> Iterator[tuple[Floats, Floats]]:
     """H, with ever longer stacks of independent estimates of J."""
     factor = vecchia_factor(score.layout.points, score.model)
@@ -55,7 +55,7 @@ def probed_matrices(
         draws = np.concatenate([draws, squares(products)])
 
 
-def _patches(score: Score) -> Floats:
+def _patches(score: DesignScore) -> Floats:
     """Runs of the spatial order, each of one variable. F' turns them into broad fields' noise."""
     layout = score.layout
     count, variable = len(layout), layout.table.variable

@@ -19,7 +19,7 @@ _STEP = 1e-5  # of the error that one observation would leave
 
 
 @dataclass(frozen=True)
-class Profile:
+class TransformProfile:
     """Its rows run over the Gaussian elements: the model's free parameters, then the shifts.
 
     Attributes:

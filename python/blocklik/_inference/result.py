@@ -11,7 +11,7 @@ from .._observations.trend import Trend
 from .._support.errors import NotPositiveDefiniteError
 from .._support.matrices import RIDGE, invert, unidentified
 from .._support.types import Floats, Ints
-from .profile import Profile
+from .profile import TransformProfile
 
 
 @dataclass(frozen=True)
@@ -58,14 +58,14 @@ def assemble(
     variability: Floats,
     estimator: str,
     notes: Sequence[str] = (),
-    profile: Profile | None = None,
+    profile: TransformProfile | None = None,
 ) -> Information:
     """From matrices over the free parameters and the trend's shifts, to the user's coefficients.
 
     With a `profile`, the variability also has the transform's scores along it. A stack of
     variability matrices is taken for independent draws of a random estimator.
     """
-    profile = profile or Profile.none(len(sensitivity))
+    profile = profile or TransformProfile.none(len(sensitivity))
     names = (*free, *profile.names, *trend.names)
     order, to_user, from_user = _coordinates(len(free), trend, profile)
     draws = variability if variability.ndim == 3 else variability[None]
@@ -108,7 +108,7 @@ def assemble(
     )
 
 
-def _coordinates(free: int, trend: Trend, profile: Profile) -> tuple[Ints, Floats, Floats]:
+def _coordinates(free: int, trend: Trend, profile: TransformProfile) -> tuple[Ints, Floats, Floats]:
     """The element that each of the user's names is, the matrix to those, and its inverse."""
     size, own = len(profile.slopes), np.eye(len(profile.names))
     order = np.r_[:free, size : size + len(own), free:size]

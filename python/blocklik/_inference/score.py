@@ -18,7 +18,7 @@ from .._support.types import Floats, Ints
 _ROUNDING = 1e-12  # is all that is left of a covariate that no difference holds
 
 
-class Score:
+class DesignScore:
     """Its elements are the `free` parameters, the trend's shifts, and the `transform`'s parameters.
 
     The last are there if it is given the fitted `margin`. Where differences cannot identify the

@@ -11,8 +11,8 @@ from .._support.matrices import invert
 from .._support.progress import Progress
 from .._support.types import Floats
 from .options import Options
-from .profile import Profile
-from .score import Score
+from .profile import TransformProfile
+from .score import DesignScore
 
 _VALUES = 2e6  # to simulate in all, within these numbers of fields
 _LEAST_FIELDS, _MOST_FIELDS = 128, 512
@@ -24,11 +24,11 @@ Scorer = Callable[[Floats, Floats], Floats]
 
 
 def with_transform(
-    score: Score,
+    score: DesignScore,
     forms: Forms | TermForms | None,
     residuals: Floats,
     gaussian: Floats,
-    profile: Profile,
+    profile: TransformProfile,
     options: Options,
 ) -> Floats:
     """Borders a stack of estimates of the Gaussian J with the transform's scores along the profile.
@@ -56,7 +56,7 @@ def with_transform(
 
 
 def _simulate(
-    score: Score, scorer: Scorer, residuals: Floats, fields: int, options: Options
+    score: DesignScore, scorer: Scorer, residuals: Floats, fields: int, options: Options
 ) -> Floats:
     """The (fields, elements) scores, up to a constant."""
     factor, random = vecchia_factor(score.layout.points, score.model), _stream(options.seed)
@@ -80,7 +80,7 @@ def _stream(seed: int) -> np.random.Generator:
     return np.random.default_rng([seed, 1])
 
 
-def _scorer(score: Score, forms: Forms | TermForms | None) -> Scorer:
+def _scorer(score: DesignScore, forms: Forms | TermForms | None) -> Scorer:
     def by_forms(r: Floats, moves: Floats) -> Floats:
         assert forms is not None
         images, pulls = forms.products(r, r)
@@ -105,7 +105,7 @@ class _Flow:
     ends of the observed values.
     """
 
-    def __init__(self, score: Score) -> None:
+    def __init__(self, score: DesignScore) -> None:
         table, self._margin, self._names = score.layout.table, score.margin, score.transform
         self._variable = None if table.variable is None else score.layout.sorted(table.variable)
         self.observed = score.layout.sorted(self._margin.gaussian(table).observed)

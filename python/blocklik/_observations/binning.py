@@ -9,7 +9,7 @@ import numpy as np
 from .. import _core
 from .._support.errors import check_positive
 from .._support.types import Bools, Floats, Ints
-from .layout import Layout
+from .layout import SiteLayout
 
 MAX_PAIRS = 5e7
 Bins = int | tuple[float, ...] | None
@@ -33,7 +33,7 @@ class Binning:
 
     def __init__(
         self,
-        layout: Layout,
+        layout: SiteLayout,
         bins: Bins,
         cutoff: float | None,
         time_bins: Bins,
@@ -105,7 +105,7 @@ class Binning:
         return np.sum([_core.variogram_sums(layout.take(g), values[g], *edges) for g in groups], 0)  # type: ignore[no-any-return]
 
 
-def _count_pairs(layout: Layout, cutoff: float, time_cutoff: float) -> float:
+def _count_pairs(layout: SiteLayout, cutoff: float, time_cutoff: float) -> float:
     """Roughly. Where a large share of the pairs is in reach, a few sites show it."""
     few = np.random.default_rng(0).choice(len(layout), min(len(layout), 2000), replace=False)
     found = _core.estimate_pair_count(layout.take(np.sort(few)), cutoff, time_cutoff)

@@ -23,7 +23,7 @@ _REPLICATES_MEASURED = 15
 _MOST_PLAIN_REPEATS = 4
 
 
-class Layout:
+class SiteLayout:
     """The sites in a canonical order, so that designs are fast and ignore the order of the rows.
 
     A *position* counts in this order, and a *row* in the user's. With `sort` off, as for the tiles
@@ -35,7 +35,7 @@ class Layout:
         self.table = table
         self.span = slice(0, len(table))  # where a replicate lies in the layout of them all
         self.is_whole = True
-        self._parts: list[Layout] = []
+        self._parts: list[SiteLayout] = []
         self._order: Ints | None = None
         if not sort:
             return
@@ -56,7 +56,7 @@ class Layout:
         return self.table.points()
 
     @property
-    def replicates(self) -> list["Layout"]:
+    def replicates(self) -> list["SiteLayout"]:
         """The layout of each replicate alone."""
         return self._parts or [self]
 
@@ -208,7 +208,7 @@ class Layout:
 
     def _lay_out_replicates(self, labels: Ints) -> Ints:
         groups, bare = members(labels), self.table.replace(replicate=None, covariates=None)
-        self._parts = [Layout(bare.take(rows)) for rows in groups]
+        self._parts = [SiteLayout(bare.take(rows)) for rows in groups]
         for part, stop in zip(self._parts, itertools.accumulate(map(len, groups)), strict=True):
             part.span, part.is_whole = slice(stop - len(part), stop), False
         return np.concatenate([p.sorted(rows) for p, rows in zip(self._parts, groups, strict=True)])

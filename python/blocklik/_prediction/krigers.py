@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import _core
 from .._covariance.process import Process
-from .._observations.layout import Layout
+from .._observations.layout import SiteLayout
 from .._observations.table import Table
 from .._observations.trend import Trend
 from .._support.types import Floats, Ints
@@ -45,7 +45,7 @@ class Kriger:
 
     def __init__(
         self,
-        layout: Layout,
+        layout: SiteLayout,
         process: Process,
         given: TrendEstimate | None,
         *,

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._covariance.operations import noiseless_variables, part_covariance
 from .._covariance.process import Process
-from .._observations.layout import Layout
+from .._observations.layout import SiteLayout
 from .._observations.table import Table
 from .._readers.targets import Targets, read_targets
 from .._support.errors import check_count
@@ -214,7 +214,7 @@ class Predictor:
             require_memory(8 * float(np.sum(self._replicate_sizes**2)), what, "Use neighbors=60")
         with self._lock:
             if exact not in self._kept:
-                layout = Layout(self.process.margin.gaussian(self.table))
+                layout = SiteLayout(self.process.margin.gaussian(self.table))
                 noiseless = noiseless_variables(self.process.model)
                 if strict := self._strict and bool(noiseless):
                     layout.refuse_repeats(noiseless)

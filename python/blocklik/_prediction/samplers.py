@@ -11,7 +11,7 @@ from .. import _core
 from .._covariance.base import Model
 from .._covariance.operations import completed, covariance_of
 from .._observations.lattice import Lattice
-from .._observations.layout import Layout
+from .._observations.layout import SiteLayout
 from .._observations.table import Table
 from .._support.cholesky import Cholesky
 from .._support.errors import NotPositiveDefiniteError, check_choice, check_count
@@ -63,7 +63,7 @@ def sampler(
 
 
 def _exact(sites: Table, covariance: _core.CovarianceFunction) -> Sampler:
-    layout = Layout(sites)
+    layout = SiteLayout(sites)
     matrix = partial(covariance.matrix, layout.points)
     try:
         root = Cholesky(matrix(), layout.singular).lower()
@@ -83,7 +83,7 @@ def _exact(sites: Table, covariance: _core.CovarianceFunction) -> Sampler:
 def _vecchia(
     sites: Table, model: Model, covariance: _core.CovarianceFunction, neighbors: int
 ) -> Sampler:
-    layout = Layout(sites)
+    layout = SiteLayout(sites)
     factor = vecchia_factor(layout.points, model, neighbors, covariance)
     return lambda size, random: (
         layout.unsorted(factor.color(random.standard_normal((size, len(layout))).T)).T

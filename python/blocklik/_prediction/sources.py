@@ -9,7 +9,7 @@ import numpy as np
 from .. import _core
 from .._covariance.base import Model
 from .._covariance.operations import covariance_of
-from .._observations.layout import Layout
+from .._observations.layout import SiteLayout
 from .._support.cholesky import Cholesky
 from .._support.errors import NotPositiveDefiniteError
 from .._support.types import Floats, Ints
@@ -35,7 +35,7 @@ class Source(abc.ABC):
     Targets are not marked with replicates. Their variances include their noise.
     """
 
-    def __init__(self, layout: Layout, model: Model) -> None:
+    def __init__(self, layout: SiteLayout, model: Model) -> None:
         points = layout.points
         self.layout, self.model, self.covariance = layout, model, covariance_of(model)
         self.points = points.marked(points.variable, None, points.error_variance)
@@ -94,7 +94,7 @@ class Source(abc.ABC):
 
 
 class ExactSource(Source):
-    def __init__(self, layout: Layout, model: Model, strict: bool) -> None:
+    def __init__(self, layout: SiteLayout, model: Model, strict: bool) -> None:
         """Unless it is `strict`, a matrix that rounding has made singular is mended."""
         super().__init__(layout, model)
         self._chunk = max(512, 2**21 // len(layout))

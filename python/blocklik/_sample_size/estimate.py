@@ -15,13 +15,13 @@ from .._support.errors import check_choice
 from .._support.types import Seed
 from .fields import FieldCorrelations, GridCorrelations
 from .sar import SAR
-from .structures import MatrixCorrelations, Structure
+from .structures import CorrelationStructure, MatrixCorrelations
 from .subsample import subsample
 
 
 def effective_sample_size(
     sites: Any,
-    model: Model | Structure | None = None,
+    model: Model | CorrelationStructure | None = None,
     blocks: Any = None,
     *,
     approximation: str | None = None,
@@ -45,7 +45,7 @@ def effective_sample_size(
         return model._adjacent_blocks(sites, blocks)
     if model is None:
         return MatrixCorrelations(sites).effective_size(blocks)
-    if isinstance(model, Structure):
+    if isinstance(model, CorrelationStructure):
         return model._correlations(sites).effective_size(blocks)
     places = read_places(sites)
     if places.error_variance is not None or len(places.frame.variables) > 1:

@@ -18,13 +18,13 @@ from .._support.errors import check_number
 from .._support.runtime import require_memory
 from .._support.types import Floats, Ints
 from .definition import MOST_DENSE, Correlations, iterative_weights, on_lattice, pseudo_solve
-from .structures import Structure
+from .structures import CorrelationStructure
 
 _MOST_SITES = 50_000  # The definition needs every variance, at a sparse solve each.
 
 
 @dataclass(frozen=True, eq=False)
-class SAR(Structure):
+class SAR(CorrelationStructure):
     """X = rho W X + noise, with -1 < rho < 1.
 
     Args:

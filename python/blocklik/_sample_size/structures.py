@@ -13,7 +13,7 @@ from .._support.types import Floats, Ints
 from .definition import Correlations, pseudo_solve
 
 
-class Structure(abc.ABC):
+class CorrelationStructure(abc.ABC):
     """A correlation structure, for `effective_sample_size`."""
 
     @abc.abstractmethod
@@ -21,7 +21,7 @@ class Structure(abc.ABC):
 
 
 @dataclass(frozen=True)
-class Intraclass(Structure):
+class Intraclass(CorrelationStructure):
     """Every two observations have the correlation `rho`, from above -1 / (n - 1) up to 1."""
 
     rho: float
@@ -34,7 +34,7 @@ class Intraclass(Structure):
 
 
 @dataclass(frozen=True)
-class AR1(Structure):
+class AR1(CorrelationStructure):
     """Observations i and j have the correlation `rho` ** |i - j|, with -1 < rho <= 1."""
 
     rho: float

@@ -4,7 +4,7 @@ import numpy as np
 
 from .. import _core
 from .._observations.lattice import Lattice
-from .._observations.layout import Layout
+from .._observations.layout import SiteLayout
 from .._observations.spacing import side_for_count
 from .._readers.data import Data, data_of, table_of
 from .._support.errors import check_choice, check_count
@@ -26,14 +26,14 @@ def subsample(data: Data, size: int, scheme: str = "random", *, seed: Seed = Non
     if scheme == "random":
         rows = np.sort(np.random.default_rng(seed).choice(len(table), size, replace=False))
     elif table.lattice is None:
-        rows = np.sort(_cluster_centres(Layout(table), size))
+        rows = np.sort(_cluster_centres(SiteLayout(table), size))
     else:
         candidates = _lattice(table.lattice, size)
         rows = candidates[_evenly(len(candidates), size)]
     return data_of(table.take(rows))
 
 
-def _cluster_centres(layout: Layout, size: int) -> Ints:
+def _cluster_centres(layout: SiteLayout, size: int) -> Ints:
     labels, rows = _core.balanced_clusters(layout.balanced, size), layout.balanced.rows
     counts = np.bincount(labels)
     off_centre = np.sum(

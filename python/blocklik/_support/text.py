@@ -11,7 +11,7 @@ def printable(text: str) -> str:
 
 
 @dataclass(frozen=True)
-class Table:
+class TextTable:
     """The first column is aligned left, and the others right."""
 
     header: Sequence[str]

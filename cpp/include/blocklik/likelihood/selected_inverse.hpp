@@ -94,8 +94,8 @@ class SelectedInverse {
   }
 
   /// y += M[R, R] x
-  void multiply(std::int64_t j, const OnPattern& m, const ConstColumn& x,
-                Eigen::VectorXd& y) const {
+  BLOCKLIK_DETAIL_FLATTEN void multiply(std::int64_t j, const OnPattern& m, const ConstColumn& x,
+                                        Eigen::VectorXd& y) const {
     walk_clique(
         j, [&](auto a, auto row) { y[a] += m.diagonal[row] * x[a]; },
         [&](auto a, auto b, auto at, auto count) {
@@ -105,8 +105,8 @@ class SelectedInverse {
   }
 
   /// M[R, R] -= x y' + y x'
-  void subtract_rank_two(std::int64_t j, const Eigen::VectorXd& x, const ConstColumn& y,
-                         OnPattern& m) const {
+  BLOCKLIK_DETAIL_FLATTEN void subtract_rank_two(std::int64_t j, const Eigen::VectorXd& x,
+                                                 const ConstColumn& y, OnPattern& m) const {
     walk_clique(
         j, [&](auto a, auto row) { m.diagonal[row] -= 2 * x[a] * y[a]; },
         [&](auto a, auto b, auto at, auto count) {
