@@ -7,7 +7,7 @@ import signal
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -40,8 +40,12 @@ def two_workers(folder: Path) -> Iterator[distributed.Client]:
         dashboard_address=None,
         local_directory=str(folder),
     )
-    with cluster, distributed.Client(cluster) as client:
-        yield client
+    try:
+        with distributed.Client(cluster) as client:
+            yield client
+    finally:
+        with suppress(TimeoutError):  # Workers with gigabytes on disk are slow to exit.
+            cluster.close()
 
 
 def write_sites(count: int, folder: Path) -> None:
