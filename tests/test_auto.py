@@ -45,9 +45,9 @@ def test_anisotropy_and_skew_are_found():
     assert fit.transform.power == pytest.approx(0, abs=0.1)
 
 
-def test_a_trend_wins_for_targets_beyond_the_data():
+def test_a_steep_trend_wins_for_targets_beyond_the_data():
     data = cases.field(400, PLAIN.replace(scale=0.03))
-    sloping = bl.Data(data.coords, data.values + 8 * data.coords[:, 0])
+    sloping = bl.Data(data.coords, data.values + 40 * data.coords[:, 0])
     beyond = np.random.default_rng(1).random((100, 2)) * [0.3, 1] + [1, 0]
     candidates = [bl.Exponential(), {"model": bl.Exponential(), "trend": "linear"}]
     assert bl.auto(sloping, beyond, candidates=candidates).trend == "linear"

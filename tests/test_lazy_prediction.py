@@ -70,8 +70,12 @@ def test_the_borders_in_a_gap_are_no_rougher_than_the_rest_of_it(fits):
         np.column_stack([line, 0.55 + 0 * line]),
         np.column_stack([0.55 + 0 * line, line]),
     ):
-        theirs, ours = (np.abs(np.diff(fit.predict(coords).mean, 2)).max() for fit in fits)
-        assert ours < 1.5 * theirs + 1e-4
+        local, spread = (fit.predict(coords) for fit in fits)
+        theirs, ours = (np.abs(np.diff(p.mean, 2)) for p in (local, spread))
+        # Both maps step at 0.5, where two cells of kriging neighbours meet. No border lies there.
+        at_cell_edge = np.abs(line[1:-1] - 0.5) < 3e-4
+        assert ours[~at_cell_edge].max() < 1.5 * theirs[~at_cell_edge].max() + 1e-4
+        assert ours[at_cell_edge].max() < 0.1 * spread.std.min()
 
 
 def test_a_dask_frame_is_predicted_only_when_asked(fits):
