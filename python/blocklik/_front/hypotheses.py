@@ -11,11 +11,11 @@ import scipy
 
 from .._cluster.analysis import same_observations
 from .._covariance.operations import same_family
-from .._covariance.process import Process
 from .._designs.operations import traits_of
 from .._support.errors import check_number, check_type
 from .._support.matrices import invert
 from .._support.text import TextTable
+from .choice import Candidate
 from .result import Fit
 
 _FINE_REPLICATES = 512
@@ -55,21 +55,8 @@ class Ranking(list[Ranked]):
 
     def _table(self) -> TextTable:
         numbers = ["criterion", "delta", "penalty", *["error"] * any(r.error for r in self)]
-        rows = [
-            [describe(r.fit._specified), *(f"{getattr(r, name):,.1f}" for name in numbers)]
-            for r in self
-        ]
+        rows = [[_name(r.fit), *(f"{getattr(r, name):,.1f}" for name in numbers)] for r in self]
         return TextTable(["model", *numbers], rows)
-
-
-def describe(process: Process) -> str:
-    surface, transform = process.mean.surface, process.margin.transform
-    parts = [
-        repr(process.model),
-        surface and f"{surface.kind} trend",
-        transform and repr(transform),
-    ]
-    return ", ".join(part for part in parts if part)
 
 
 def compare(fits: Iterable[Fit], **options: Any) -> Ranking:
@@ -141,6 +128,11 @@ def likelihood_ratio_test(null: Fit, full: Fit, **options: Any) -> HypothesisTes
     first, second = np.trace(weights), np.trace(weights @ weights)
     gain = max(0.0, 2 * (full.log_likelihood - null.log_likelihood))
     return _chi_squared(float(gain * first / second), float(first**2 / second), full, restricted)
+
+
+def _name(fit: Fit) -> str:
+    given = fit._specified
+    return Candidate(given.model, fit.trend, given.margin.transform).name
 
 
 def _chi_squared(
