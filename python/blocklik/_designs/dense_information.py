@@ -1,7 +1,7 @@
 """The information of the two objectives whose score has dense forms."""
 
 import numpy as np
-from scipy.linalg import block_diag
+import scipy
 
 from .. import _core
 from .._observations.layout import SiteLayout
@@ -27,7 +27,7 @@ def fisher(
         products.append(factor.solve(slope))
         if restricted:
             products[-1] -= weighted @ np.linalg.solve(x.T @ weighted, weighted.T @ slope)
-    return np.asarray(block_diag(_half_traces(products), x.T @ weighted))
+    return np.asarray(scipy.linalg.block_diag(_half_traces(products), x.T @ weighted))
 
 
 def one_taper(
@@ -45,8 +45,10 @@ def one_taper(
     products = [factor.solve(covariance.slope(points, slot) * weights) for slot in slots]
     weighted, stretch = factor.solve(x), factor.solve(sigma)
     return (
-        block_diag(_half_traces(products), x.T @ weighted),
-        block_diag(_half_traces([m @ stretch for m in products]), weighted.T @ sigma @ weighted),
+        scipy.linalg.block_diag(_half_traces(products), x.T @ weighted),
+        scipy.linalg.block_diag(
+            _half_traces([m @ stretch for m in products]), weighted.T @ sigma @ weighted
+        ),
     )
 
 

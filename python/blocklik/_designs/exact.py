@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import block_diag
+import scipy
 
 from .. import _core
 from .._observations.layout import SiteLayout
@@ -127,7 +127,7 @@ class TaperedDesign(Design):
             return dense.sensitivity
         forms = self.forms(covariance, slots)
         of_covariance = forms.sensitivity(self.layout.points, covariance, slots)
-        return np.asarray(block_diag(of_covariance, forms.precision_times(x).T @ x))
+        return np.asarray(scipy.linalg.block_diag(of_covariance, forms.precision_times(x).T @ x))
 
     def forms(self, covariance: _core.CovarianceFunction, slots: list[int]) -> Forms:
         count, links = len(self.layout), self.likelihood.links

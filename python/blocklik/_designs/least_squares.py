@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.linalg import block_diag
+import scipy
 
 from .. import _core
 from .._observations.binning import Binned, Binning, Bins
@@ -65,7 +65,9 @@ class LeastSquaresDesign(Design):
     def sensitivity(
         self, covariance: _core.CovarianceFunction, slots: list[int], x: Floats
     ) -> Floats:
-        return np.asarray(block_diag(self.curvature(covariance, x)[np.ix_(slots, slots)], x.T @ x))
+        return np.asarray(
+            scipy.linalg.block_diag(self.curvature(covariance, x)[np.ix_(slots, slots)], x.T @ x)
+        )
 
     def response_counts(self) -> Floats:
         return np.zeros(len(self.layout))

@@ -3,7 +3,7 @@
 import dataclasses
 
 import numpy as np
-from scipy.linalg import block_diag
+import scipy
 
 from .._covariance.margin import Margin
 from .._estimation.estimate import Estimate
@@ -48,7 +48,7 @@ def bootstrap(problem: LocalProblem, fitted: Estimate, options: Options) -> Info
 
     centred = np.array(errors) - np.mean(errors, axis=0)
     centred *= np.sqrt(len(errors) / (len(errors) - 1))
-    scores = centred @ block_diag(gaussian, profile.curvature).T
+    scores = centred @ scipy.linalg.block_diag(gaussian, profile.curvature).T
     notes = [f"{failures} of the {replicates} bootstrap fits did not converge."] * bool(failures)
     draws = np.einsum("rp,rq->rpq", scores, scores)
     return assemble(problem.model.free, problem.trend, gaussian, draws, "bootstrap", notes, profile)

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import scipy
-from scipy.linalg import eigh
 
 from .._covariance.base import Model
 from .._covariance.operations import lag_layout, parameters_of
@@ -92,7 +91,9 @@ def judge(
 
     size = np.sqrt(np.diag(efficient))
     scaled = efficient / np.outer(size, size)
-    ratios, directions = eigh(scaled @ (covariance * np.outer(size, size)) @ scaled, scaled)
+    ratios, directions = scipy.linalg.eigh(
+        scaled @ (covariance * np.outer(size, size)) @ scaled, scaled
+    )
     variances = np.maximum(ratios - 1, 0) + _ALLOWANCE
     statistic = float(np.sum((score / size @ directions) ** 2 / variances))
     p_value = float(scipy.special.chdtrc(len(tested), statistic))

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from scipy.linalg import block_diag
+import scipy
 
 from .. import _core
 from .._covariance.base import Model
@@ -76,7 +76,7 @@ def godambe(
             (sensitivity, draws), variability = _stochastic(score, forms, options), "stochastic"
     profile = profile_at(sensitivity)
     if dense and dense.variability is sensitivity:  # A true likelihood, in the transform too
-        draws = block_diag(sensitivity, profile.curvature)[None]
+        draws = scipy.linalg.block_diag(sensitivity, profile.curvature)[None]
     elif profile.names and residuals is not None:
         draws = with_transform(score, forms, residuals, draws, profile, options)
     return assemble(score.free, score.trend, sensitivity, draws, variability, notes, profile)

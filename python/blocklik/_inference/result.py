@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from itertools import compress
 
 import numpy as np
-from scipy.linalg import block_diag
+import scipy
 
 from .._observations.trend import Trend
 from .._support.errors import NotPositiveDefiniteError
@@ -69,7 +69,7 @@ def assemble(
     names = (*free, *profile.names, *trend.names)
     order, to_user, from_user = _coordinates(len(free), trend, profile)
     draws = variability if variability.ndim == 3 else variability[None]
-    size, sensitivity = len(sensitivity), block_diag(sensitivity, profile.curvature)
+    size, sensitivity = len(sensitivity), scipy.linalg.block_diag(sensitivity, profile.curvature)
     if not (np.isfinite(sensitivity).all() and np.isfinite(draws).all()):
         raise NotPositiveDefiniteError("the information is not finite; rescale the data")
     inverse = invert(sensitivity, RIDGE)
@@ -114,7 +114,7 @@ def _coordinates(free: int, trend: Trend, profile: TransformProfile) -> tuple[In
     order = np.r_[:free, size : size + len(own), free:size]
     following = np.zeros((len(order),) * 2)
     following[:size, size:] = profile.slopes
-    to_user = block_diag(np.eye(free), trend.jacobian, own)
-    from_user = block_diag(np.eye(free), np.linalg.inv(trend.jacobian), own)
+    to_user = scipy.linalg.block_diag(np.eye(free), trend.jacobian, own)
+    from_user = scipy.linalg.block_diag(np.eye(free), np.linalg.inv(trend.jacobian), own)
     to_user, from_user = to_user + to_user @ following, from_user - following @ from_user
     return order, to_user[order], from_user[:, order]

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import block_diag
+import scipy
 
 from .. import _core
 from .._covariance.base import Model
@@ -49,7 +49,7 @@ class DesignScore:
     def sensitivity_of(self, forms: Forms | TermForms, pulls: Floats) -> Floats:
         """The same, from the design's forms and their Q x."""
         of_covariance = forms.sensitivity(self.layout.points, self.covariance, self.slots)
-        return self._completed(block_diag(of_covariance, pulls.T @ self.x))
+        return self._completed(scipy.linalg.block_diag(of_covariance, pulls.T @ self.x))
 
     def _completed(self, total: Floats) -> Floats:
         if self.sums_residuals:

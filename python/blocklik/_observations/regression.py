@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import solve_triangular
+import scipy
 
 from .._support.types import Floats
 
@@ -49,7 +49,7 @@ class Regression:
         self.kept = [0, *(1 + k for k in self._columns)] if known is None else []
         self._centres = moments.means[self._columns]
         factor = np.linalg.cholesky(covariance[np.ix_(self._columns, self._columns)])
-        self._whitening = solve_triangular(factor, np.eye(len(factor)), lower=True).T
+        self._whitening = scipy.linalg.solve_triangular(factor, np.eye(len(factor)), lower=True).T
         slopes = covariance[-1, self._columns] @ self._whitening
         self.least_squares = np.append(moments.means[-1], slopes)[: len(self.kept)]
         self.spread = float(covariance[-1, -1])

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
-from scipy.linalg import block_diag
+import scipy
 
 from .._support.errors import check_number
 from .._support.types import Floats
@@ -132,7 +132,11 @@ class Trend:
     @property
     def jacobian(self) -> Floats:
         """The derivative of the user's coefficients in `shift`."""
-        return np.eye(0) if self.known else block_diag(*(part.jacobian for part in self._parts))
+        return (
+            np.eye(0)
+            if self.known
+            else scipy.linalg.block_diag(*(part.jacobian for part in self._parts))
+        )
 
     def coefficients(self, shift: Floats) -> dict[str, float]:
         """By name, with 0 for an aliased covariate."""
