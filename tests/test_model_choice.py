@@ -18,6 +18,19 @@ def test_the_criterion_is_akaike_s_for_the_exact_likelihood():
     assert fit.information_criterion() == pytest.approx(-2 * fit.log_likelihood + 2 * 4)
 
 
+def test_compare_refuses_terms_that_the_model_or_the_replicates_have_changed():
+    solid, model = cases.noise(dimension=3), bl.Exponential(nugget=1, scale=0.1)
+    split = bl.Data(solid.coords, solid.values, replicate=np.arange(len(solid)) % 2)
+    rivals = {
+        "vertical_ratio=1": (solid, model.replace(vertical_ratio=1)),
+        "replic": (split, model),
+    }
+    for message, rival in rivals.items():
+        with pytest.raises(ValueError, match=message):
+            bl.compare([bl.fit(solid, model), bl.fit(*rival)])
+        assert len(bl.compare([bl.fit(solid, model, bl.Exact()), bl.fit(*rival, bl.Exact())])) == 2
+
+
 def test_compare_ranks_the_true_model_first():
     data = cases.field(1500, SMOOTH)
     ranking = bl.compare(

@@ -125,13 +125,14 @@ class ClusterAnalysis:
 
 
 def same_observations(
-    a: LocalAnalysis | ClusterAnalysis, b: LocalAnalysis | ClusterAnalysis
+    a: LocalAnalysis | ClusterAnalysis, b: LocalAnalysis | ClusterAnalysis, replicates: bool
 ) -> bool:
-    """Whether the likelihoods of two fits are densities of the same thing."""
+    """Whether the likelihoods of two fits are densities of one thing, perhaps in like replicates."""
     first, second = (x.source.reference if isinstance(x, ClusterAnalysis) else None for x in (a, b))
     if first is None or second is None:
-        return a.table.same_observations(b.table)
-    alike = (a.frame.metric, a.frame.radius) == (b.frame.metric, b.frame.radius)
+        return a.table.same_observations(b.table, *["replicate"] * replicates)
+    names = ["metric", "radius", *["replicates"] * replicates]
+    alike = all(getattr(a.frame, name) == getattr(b.frame, name) for name in names)
     return alike and first.checksums[0] == second.checksums[0]
 
 

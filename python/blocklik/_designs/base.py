@@ -25,6 +25,7 @@ class Traits:
     likelihood: bool = True  # so that values can be compared, and tests made
     restricted: bool = False  # integrates out the mean, so that means cannot be compared
     efficient: bool = False  # sees long lags, so that a check must look at short ones
+    joint: bool = False  # one density of all the data, whatever the model and the replicates
     pairs: bool = False  # a sum over linked pairs, which an OpenCL device can run
     tileable: bool = False  # can be summed over the tiles of a cluster
     blocks: Any = None  # its independent blocks, as the user gave them

@@ -81,7 +81,7 @@ class Exact(Method):
 
     @property
     def _traits(self) -> Traits:
-        return Traits(restricted=self.reml, efficient=True)
+        return Traits(restricted=self.reml, efficient=True, joint=True)
 
     def _with_known_mean(self) -> Method:
         return Exact()

@@ -10,7 +10,7 @@ import numpy as np
 import scipy
 
 from .._cluster.analysis import same_observations
-from .._covariance.operations import same_family
+from .._covariance.operations import lag_layout, same_family
 from .._designs.operations import traits_of
 from .._support.errors import check_number, check_type
 from .._support.matrices import invert
@@ -176,8 +176,8 @@ def _restrictions(null: Fit, full: Fit) -> dict[str, float]:
 def _check_comparable(fits: list[Fit]) -> None:
     for fit in fits:
         check_type("each fit", fit, Fit, "the result of bl.fit")
-    first = fits[0]
-    if not traits_of(first.method).likelihood:
+    first, traits = fits[0], traits_of(fits[0].method)
+    if not traits.likelihood:
         raise ValueError("least squares is not a likelihood; refit by one to compare models")
     for fit in fits[1:]:
         if fit.method != first.method:
@@ -185,9 +185,15 @@ def _check_comparable(fits: list[Fit]) -> None:
                 f"the fits have different terms, {first.method!r} and {fit.method!r}, so their "
                 "likelihoods are not comparable; refit them with one method"
             )
-        if not same_observations(fit._analysis, first._analysis):
-            raise ValueError("the fits are of different data; refit them to the same observations")
-        if traits_of(first.method).restricted and list(fit.coefficients) != list(
-            first.coefficients
-        ):
+        if not same_observations(fit._analysis, first._analysis, not traits.joint):
+            raise ValueError(
+                "the fits are of different data; refit them to the same observations, in the same "
+                "replicates"
+            )
+        if not traits.joint and lag_layout(fit.model).vertical != lag_layout(first.model).vertical:
+            raise ValueError(
+                "anisotropy in 3-D changes which sites form the terms, so the likelihoods are not "
+                "comparable; write the isotropic model with vertical_ratio=1"
+            )
+        if traits.restricted and list(fit.coefficients) != list(first.coefficients):
             raise ValueError("REML cannot compare different means; refit with bl.Exact()")

@@ -118,12 +118,12 @@ class Table:
         """Arranges a last axis of one value for each row as the places are arranged."""
         return values if self.lattice is None else self.lattice.shaped(values)
 
-    def same_observations(self, other: "Table") -> bool:
-        """Whether likelihoods of the two are densities of the same thing."""
+    def same_observations(self, other: "Table", *more: str) -> bool:
+        """Whether likelihoods of the two are densities of one thing, and `more` columns agree."""
         mine, theirs = self.frame, other.frame
         return (mine.metric, mine.radius) == (theirs.metric, theirs.radius) and all(
             np.array_equal(getattr(self, name), getattr(other, name))
-            for name in ("coords", "time", "values", "variable")
+            for name in ("coords", "time", "values", "variable", *more)
         )
 
     def describe_places(self) -> str:
