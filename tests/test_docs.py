@@ -35,6 +35,7 @@ def test_the_messages_in_troubleshooting_are_the_package_s():
     nodes = (node for path in sources for node in ast.walk(ast.parse(path.read_bytes())))
     strings = "\n".join(str(node.value) for node in nodes if isinstance(node, ast.Constant))
     page = (DOCS / "troubleshooting.md").read_text(encoding="utf-8")
-    quotes = [part for row in re.findall(r"(?m)^\| `(.*?)`", page) for part in row.split(" … ")]
+    cells = " ".join(re.findall(r"(?m)^\| (`.*?) \|", page))
+    quotes = [part for quote in re.findall(r"`(.*?)`", cells) for part in quote.split(" … ")]
     assert quotes
     assert [quote for quote in quotes if quote not in strings] == []

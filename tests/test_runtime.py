@@ -82,8 +82,9 @@ def test_a_slow_build_warns_once_at_a_large_job(openmp, fallback, message, monke
     bl.fit(data, bl.Exponential())
     monkeypatch.setattr(runtime, "_LARGE_JOB", len(data))
     with pytest.warns(RuntimeWarning, match=message) as caught:
-        for _ in range(2):
-            bl.fit(data, bl.Exponential())
+        bl.krige(data, cases.TRUTH, [[0.5, 0.5]])
+        assert len(caught) == 1
+        bl.fit(data, bl.Exponential())
     assert len(caught) == 1
 
 

@@ -22,7 +22,7 @@ from .._readers.distributed import DistributedData
 from .._readers.warnings import data_warnings
 from .._support.errors import check_choice, check_type, warn
 from .._support.progress import ProgressOption
-from .._support.runtime import use_threads, warn_if_slow_build
+from .._support.runtime import use_threads
 from .result import Fit
 
 
@@ -92,9 +92,7 @@ def _local_table(data: Any) -> Table:
         raise TypeError(
             "these data are a Dask DataFrame; give client=, or .compute() the frame first"
         )
-    table = table_of(data)
-    warn_if_slow_build(len(table))
-    return table
+    return table_of(data)
 
 
 @contextmanager

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from .. import _core
 from .._support.errors import NotPositiveDefiniteError, name_rows
+from .._support.runtime import warn_if_slow_build
 from .._support.types import Ints
 from .ladder import depth_rungs, time_rungs
 from .sampling import sample_positions, with_every_variable
@@ -32,6 +33,7 @@ class SiteLayout:
     """
 
     def __init__(self, table: Table, sort: bool = True) -> None:
+        warn_if_slow_build(len(table))  # Every job lays its sites out.
         self.table = table
         self.span = slice(0, len(table))  # where a replicate lies in the layout of them all
         self.is_whole = True

@@ -2,7 +2,6 @@
 
 import datetime
 import re
-import warnings
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -67,10 +66,10 @@ class Times:
         """Beside zoned data, a time without a zone is on their clocks, as it is in pandas."""
         if not self.zoneless_type:
             return Times(from_wall_clock(self.array, zone), zone)
-        warnings.warn(
+        warn(
             f"the data's times are in {zone}, but NumPy's and xarray's have no zone, so they are "
             "taken as UTC; to be sure, give them as a pandas index with .tz_localize(zone)",
-            stacklevel=2,
+            UserWarning,
         )
         return Times(self.array, "UTC")
 
