@@ -157,7 +157,7 @@ def test_local_error_bars_cost_little_on_a_stationary_field(large):
         kept = predictor(rest)
         scores = [bl.score(held.values, *in_cells(kept, held, local=f)) for f in (False, True)]
         gains.append(scores[0].log_score - scores[1].log_score)
-    assert gains[0] > -0.02
+    assert gains[0] > -0.01
     assert gains[1] > 0.15
 
 

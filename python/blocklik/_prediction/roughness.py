@@ -1,6 +1,7 @@
 """Error bars that follow the data: a factor on `std` from nearby leave-one-out residuals."""
 
 import numpy as np
+import scipy
 
 from .. import _core
 from .._observations.table import Table
@@ -48,8 +49,7 @@ class Roughness:
                 others = near != part[:, None] if own else True
                 weights, fade = _weights(search.rows[part], source.search.rows, near)
                 weights *= others
-                excess = np.einsum("tk,tk->t", weights, self._squares_at(source, near) - 1)
-                factors[part] = (1 + excess / (weights.sum(axis=1) + _PRIOR)) ** (fade / 2)
+                factors[part] = _shrunk_mean(weights, self._squares_at(source, near)) ** (fade / 2)
         return factors
 
     def _finder(self, number: int, code: int) -> tuple[Ints, _core.NearestSites]:
@@ -70,6 +70,17 @@ class Roughness:
             errors, variance = self._kriger.leave_one_out(source, missing, Request())
             squares[missing] = np.nan_to_num(errors**2 / variance, nan=1)
         return squares[near]
+
+
+def _shrunk_mean(weights: Floats, squares: Floats) -> Floats:
+    """Of each row. A place is as likely beforehand to have the model's variance as one of its own,
+    from an inverse gamma distribution; so a mean that chance could give stays close to 1."""
+    total, weighted = weights.sum(axis=1), np.einsum("tk,tk->t", weights, squares)
+    shape, prior = total**2 / np.einsum("tk,tk->t", weights, weights) / 2, _PRIOR / 2
+    rate = shape * weighted / total
+    log_odds = scipy.special.gammaln(prior + shape) - (prior + shape) * np.log(prior + rate) + rate
+    log_odds -= scipy.special.gammaln(prior) - prior * np.log(prior)
+    return np.asarray(((weighted + _PRIOR) / (total + _PRIOR)) ** scipy.special.expit(log_odds))
 
 
 def _weights(targets: Floats, sites: Floats, near: Ints) -> tuple[Floats, Floats]:
