@@ -22,7 +22,7 @@ def plain():
 def test_a_plain_field_keeps_the_exponential(plain):
     assert winner(plain).name == "Exponential()"
     assert plain.params == bl.fit(plain.data, bl.Exponential(), plain.method).params
-    assert len(plain.candidates) == 7
+    assert len(plain.candidates) == 8
     assert "Chosen: 1" in str(plain.candidates)
     assert "optimistic" in " ".join(plain.summary(standard_errors=False).split())
 
@@ -51,6 +51,27 @@ def test_a_steep_trend_wins_for_targets_beyond_the_data():
     beyond = np.random.default_rng(1).random((100, 2)) * [0.3, 1] + [1, 0]
     candidates = [bl.Exponential(), {"model": bl.Exponential(), "trend": "linear"}]
     assert bl.auto(sloping, beyond, candidates=candidates).trend == "linear"
+
+
+def test_ols_wins_where_a_covariate_acts_only_between_regions(tmp_path):
+    random = np.random.default_rng(0)
+    centres = 100 * random.random((150, 2))
+    region = np.arange(1500) % 150
+    coords, level = centres[region] + random.random((1500, 2)), random.normal(size=150)[region]
+    values = level + bl.simulate(coords, bl.Exponential(variance=0.1, scale=1), seed=0)
+    measured = level + random.normal(0, 0.4, 1500)
+    train, test = (
+        bl.Data(coords[rows], values[rows], covariates=measured[rows])
+        for rows in (region < 100, region >= 100)
+    )
+    bl.auto(train, test).save(tmp_path / "auto.blk")
+    fit = bl.load(tmp_path / "auto.blk")
+    assert winner(fit).ols
+    assert "ols=True" in fit.summary(standard_errors=False)
+    chosen, plain = (fit.predict(test, **own).score(test.values) for own in ({}, {"ols": False}))
+    assert chosen.rmse < 0.7 * plain.rmse
+    draws = fit.simulate(test, size=200, seed=0)
+    assert np.std(draws.mean(axis=0) - test.values) < 0.7 * plain.rmse
 
 
 def test_local_error_bars_are_turned_on_where_the_roughness_varies():

@@ -45,7 +45,7 @@ class Sheet:
         exact = count is not None and predictor.is_exact(int(min(count, 2**62)), neighbors)
         query = query.with_options(exact=exact)
         predictor.predict_table(predictor.table.take(slice(0)), **query.options)  # checks them
-        coefficients = predictor.trend_estimate(exact).coefficients
+        coefficients = predictor.trend_estimate(exact, query.options.get("ols", False)).coefficients
         return query, coefficients, predictor.neighbors_used(exact, neighbors)
 
     def predict(self, targets: Targets, query: Query) -> Predictive:

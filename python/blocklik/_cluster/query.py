@@ -8,7 +8,7 @@ from .._observations.table import Table
 from .._readers.targets import Targets, read_targets
 
 _COLUMNS = "time", "covariates", "variable", "replicate"
-_OPTIONS = "neighbors", "latent", "component", "block", "local"
+_OPTIONS = "neighbors", "latent", "component", "block", "local", "ols"
 
 
 @dataclass(frozen=True)

@@ -8,15 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from .._covariance.process import Process
 from .._designs.vecchia import Vecchia
-from .._estimation.estimate import estimate
-from .._objective.local import LocalProblem
-from .._observations.table import Table
 from .._prediction.distribution import Losses
-from .._readers.data import Data, table_of
+from .._readers.data import Data, data_of, table_of
 from .._readers.targets import read_targets
-from .._support.errors import FitWarning, check_count
+from .._support.errors import FitWarning, check_count, warn
 from .._support.progress import Progress, ProgressOption
 from .._support.runtime import use_threads
 from .choice import Candidate, Candidates, Choice
@@ -49,8 +45,9 @@ def auto(
     Args:
         targets: where predictions are wanted, as `predict` takes them. Observations are then held
             out in gaps like those between the targets and the data; otherwise at random.
-        candidates: models, or dicts of `model`, `trend` and `transform`. By default the exponential
-            is varied in turn by anisotropy, family, a linear trend and a Box-Cox transform.
+        candidates: models, or dicts of `model`, `trend`, `transform` and `ols`. By default the
+            exponential is varied in turn by `ols`, anisotropy, family, a linear trend and a Box-Cox
+            transform.
         seed: for the folds.
         time, variable, replicate: the targets', as for `predict`.
         threads, progress: as for `fit`.
@@ -63,13 +60,14 @@ def auto(
         targets = read_targets(table, targets, with_covariates=False, **labels).table
     given = None if candidates is None else listed(candidates)
     method = Vecchia(int(np.clip((1e7 / len(table)) ** 0.5, 10, 30)))
+    sample = data
     if len(table) > _MOST_ROWS:
         rows = np.random.default_rng(seed).choice(len(table), _MOST_ROWS, replace=False)
-        table = table.take(np.sort(rows))
+        sample = data_of(table := table.take(np.sort(rows)))
 
     with use_threads(threads), Progress(progress, "auto") as steps, warnings.catch_warnings():
-        warnings.simplefilter("ignore", FitWarning)  # The winner's are issued when it is refitted.
-        contest = _Contest(table, method, Trial(table, targets, seed), steps)
+        warnings.simplefilter("ignore", FitWarning)  # Only the winner's are issued.
+        contest = _Contest(sample, method, Trial(table, targets, seed), steps)
         if given is None:
             first, later = rounds(table)
             contest.enter([first])
@@ -79,17 +77,26 @@ def auto(
             contest.enter(given)
         winner, choice = contest.finish("in gaps like the targets'" if targets else "at random")
 
-    options = {"trend": winner.trend, "transform": winner.transform}
-    chosen = fit(data, winner.model, method, threads=threads, progress=progress, **options)
+    if sample is data:
+        chosen = winner.fitted
+        for message in chosen.warnings:
+            warn(message)
+    else:
+        chosen = _fit(data, winner.candidate, method, threads=threads, progress=progress)
     result = replace(chosen._estimate, notes=[*chosen._estimate.notes, *_notes(choice)])
     return Fit(chosen._analysis, result, threads, data, choice)
+
+
+def _fit(data: Data, candidate: Candidate, method: Vecchia, **options: Any) -> Fit:
+    options |= {"trend": candidate.trend, "transform": candidate.transform}
+    return fit(data, candidate.model, method, **options)
 
 
 @dataclass(frozen=True)
 class _Entry:
     candidate: Candidate
     number: int  # its row in the table, from 1
-    fitted: Process
+    fitted: Fit
     parameters: int
     losses: Losses
 
@@ -97,8 +104,8 @@ class _Entry:
 class _Contest:
     """Each candidate challenges the best before it."""
 
-    def __init__(self, table: Table, method: Vecchia, trial: Trial, steps: Progress) -> None:
-        self._table, self._method, self._trial, self._steps = table, method, trial, steps
+    def __init__(self, data: Data, method: Vecchia, trial: Trial, steps: Progress) -> None:
+        self._data, self._method, self._trial, self._steps = data, method, trial, steps
         self._record = Candidates()
         self.best: _Entry | None = None
 
@@ -117,13 +124,14 @@ class _Contest:
             )
             self.best = entry if wins else self.best
 
-    def finish(self, how: str) -> tuple[Candidate, Choice]:
+    def finish(self, how: str) -> tuple[_Entry, Choice]:
         record, best, trial = self._record, self.best, self._trial
         if best is None:
             reasons = "".join(f"\n  {c.name} {c.verdict}" for c in record)
             raise ValueError(f"no candidate could be fitted:{reasons}")
         record[best.number - 1] = replace(record[best.number - 1], chosen=True)
-        local = trial.gain(best.losses.log_score - trial.losses(best.fitted, local=True).log_score)
+        rescaled = trial.losses(best.fitted._estimate.process, local=True, ols=best.candidate.ols)
+        local = trial.gain(best.losses.log_score - rescaled.log_score)
         helps = local.size > local.noise
         record.reason = (
             f"Chosen: {best.number}, {best.candidate.name}. No other lowers its CRPS by more than "
@@ -131,19 +139,23 @@ class _Contest:
             f"{how}, in {len(trial.folds)} fold(s). Local error bars change its log score by "
             f"{-local.size:+.3f} ± {local.noise:.3f}, so they are {'on' if helps else 'off'}."
         )
-        return best.candidate, Choice(record, helps)
+        return best, Choice(record, helps)
 
     def _scored(self, candidate: Candidate) -> _Entry:
-        table = self._table
-        process = Process.of(table, candidate.model, None, candidate.trend, candidate.transform)
-        result = estimate(LocalProblem.build(table, process, self._method), {}, False)
-        losses = self._trial.losses(result.process)
+        if self.best and candidate == replace(self.best.candidate, ols=candidate.ols):
+            fitted = self.best.fitted
+        else:
+            fitted = _fit(self._data, candidate, self._method, progress=False)
+        process, losses = (
+            fitted._specified,
+            self._trial.losses(fitted._estimate.process, ols=candidate.ols),
+        )
         if not np.isfinite(dataclasses.astuple(losses.scores())).all():
             raise ValueError("some of its predictions have no finite mean or score")
-        # A scale that was set to suit the data is as much a choice as one that was estimated.
+        # A scale that was set to suit the data, or `ols`, is as much a choice as an estimate is.
         scales = {name for name, p in process.parameters.items() if p.role == "length"}
-        parameters = len(scales.union(process.free)) + len(result.coefficients)
-        return _Entry(candidate, len(self._record) + 1, result.process, parameters, losses)
+        parameters = len(scales.union(process.free)) + len(fitted.coefficients) + candidate.ols
+        return _Entry(candidate, len(self._record) + 1, fitted, parameters, losses)
 
     def _judge(self, entry: _Entry) -> tuple[bool, str]:
         if (best := self.best) is None:
@@ -164,5 +176,9 @@ def _notes(choice: Choice) -> list[str]:
         f"The model was chosen among {len(choice.candidates)} candidates, so standard errors are "
         "optimistic; see fit.candidates."
     )
-    local = "Predictions have local error bars (local=True), which validation found better."
-    return [chosen, *[local] * choice.local]
+    of_option = {
+        "local": "Predictions have local error bars (local=True), which validation found better.",
+        "ols": "Predictions take the trend from ordinary least squares (ols=True), which validation "
+        "found better. Its coefficients are in each prediction, and differ from those above.",
+    }
+    return [chosen, *(of_option[name] for name, on in choice.defaults.items() if on)]

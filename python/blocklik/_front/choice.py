@@ -17,7 +17,8 @@ class Candidate:
 
     Attributes:
         model, trend, transform: as `fit` takes them.
-        parameters: how many it estimates, with the mean's and any fixed scale.
+        ols: as `predict` takes it.
+        parameters: how many it estimates, with the mean's, any fixed scale, and one for `ols`.
         scores: of its predictions of held-out observations; None if it failed.
         verdict: why it was preferred or passed over, or why it failed.
         chosen: whether it won.
@@ -26,6 +27,7 @@ class Candidate:
     model: Model
     trend: str | None = None
     transform: Any = None
+    ols: bool = False
     parameters: int | None = None
     scores: Scores | None = None
     verdict: str = ""
@@ -36,7 +38,8 @@ class Candidate:
         """The model, trend and transform in words."""
         trend = self.trend and f"{self.trend} trend"
         transform = self.transform and str(self.transform)
-        return ", ".join(part for part in (repr(self.model), trend, transform) if part)
+        parts = repr(self.model), trend, transform, "ols=True" * self.ols
+        return ", ".join(part for part in parts if part)
 
 
 class Candidates(list[Candidate]):
@@ -67,10 +70,15 @@ class Candidates(list[Candidate]):
 
 @dataclass(frozen=True)
 class Choice:
-    """What a fit keeps of `auto`. `local` is the default of its predictions."""
+    """What a fit keeps of `auto`."""
 
     candidates: Candidates
     local: bool
+
+    @property
+    def defaults(self) -> dict[str, bool]:
+        """Of the fit's predictions."""
+        return {"local": self.local, "ols": any(c.ols for c in self.candidates if c.chosen)}
 
     def entries(self) -> dict[str, Any]:
         """For a saved file."""

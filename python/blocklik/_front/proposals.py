@@ -18,11 +18,14 @@ from .choice import Candidate
 
 Round = Callable[[Candidate], list[Candidate]]
 
-_ARGUMENTS = {"model", "trend", "transform"}
+_ARGUMENTS = {"model", "trend", "transform", "ols"}
 
 
 def rounds(table: Table) -> tuple[Candidate, list[Round]]:
     """The simplest candidate, and the rounds that follow it."""
+
+    def regression(best: Candidate) -> list[Candidate]:
+        return [replace(best, ols=True)]
 
     def anisotropy(best: Candidate) -> list[Candidate]:
         if table.frame.metric != "euclidean" or table.dimension == 1:
@@ -43,18 +46,18 @@ def rounds(table: Table) -> tuple[Candidate, list[Round]]:
         possible = table.observed.min() > 0 and table.error_variance is None
         return [replace(best, transform=BoxCox())] * bool(possible)
 
-    return Candidate(_families(table, False)[0]), [anisotropy, family, trend, transform]
+    return Candidate(_families(table, False)[0]), [regression, anisotropy, family, trend, transform]
 
 
 def listed(candidates: Iterable[Any]) -> list[Candidate]:
-    """From a user's models, or dicts of `fit`'s arguments."""
+    """From a user's models, or dicts of arguments."""
     found = []
     for given in [candidates] if isinstance(candidates, Model | Mapping) else candidates:
         arguments: Any = dict(given) if isinstance(given, Mapping) else {"model": given}
         if not isinstance(arguments.get("model"), Model) or set(arguments) - _ARGUMENTS:
             raise TypeError(
                 "each of candidates must be a model such as bl.Matern(), or a dict of model, "
-                f"trend and transform, not {given!r}"
+                f"trend, transform and ols, not {given!r}"
             )
         found.append(Candidate(**arguments))
     if not found:

@@ -153,11 +153,11 @@ class Fit:
     def predict(self, coords: Any, **options: Any) -> Prediction:
         """`krige` with this fit's data and model. An estimated trend is estimated again, by GLS.
 
-        `local` is True by default if `auto` found that it helps. Onto a Dask DataFrame or a chunked
-        xarray the result is lazy, and its `with_targets()` gives the mean and std in one piece.
+        `local` and `ols` are True by default if `auto` found that they help, here as in
+        `cross_validate` and `simulate`. Onto a Dask DataFrame or a chunked xarray the result is
+        lazy, and its `with_targets()` gives the mean and std in one piece.
         """
-        if self._choice is not None and self._choice.local:
-            options.setdefault("local", True)
+        options = self._defaults | options
         with use_threads(self._threads):
             if is_lazy(coords):
                 return predict_lazily(self._predictor(), coords, **options)
@@ -166,7 +166,7 @@ class Fit:
     def cross_validate(self, **options: Any) -> CrossValidation:
         """`cross_validate` with this fit's data and model."""
         with use_threads(self._threads):
-            return self._predictor().cross_validate(**options)
+            return self._predictor().cross_validate(**self._defaults | options)
 
     def simulate(
         self, coords: Any = None, *, size: int | None = None, seed: Seed = None, **options: Any
@@ -177,6 +177,7 @@ class Fit:
         """
         with use_threads(self._threads):
             if coords is not None:
+                options = self._defaults | options
                 return self._predictor().simulate(coords, size=size, seed=seed, **options)
             fields = simulate(self.data, self.model, size=size, seed=seed, **options)
         table, fitted = self._analysis.table, self._estimate.process
@@ -217,6 +218,10 @@ class Fit:
     def _specified(self) -> Process:
         """As it was given, with its free parameters left out."""
         return self._analysis.process
+
+    @property
+    def _defaults(self) -> dict[str, bool]:
+        return {} if self._choice is None else self._choice.defaults
 
     def _predictor(self) -> Predictor | Atlas:
         return self._analysis.predictor(self._estimate)

@@ -2,6 +2,7 @@
 
 import dataclasses
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import scipy
@@ -48,11 +49,11 @@ class Trial:
         for own, rows in zip(rows_by_variable(self.held_out), rows_by_variable(table), strict=True):
             self._units[own] = table.observed[rows].std()
 
-    def losses(self, process: Process, local: bool = False) -> Losses:
+    def losses(self, process: Process, **options: Any) -> Losses:
         parts = []
         for training, rows in self.folds:
             predictor, held = Predictor(self._table.take(training), process), self._table.take(rows)
-            predicted = predictor.predict_table(held, local=local, exact=len(training) <= 1000)
+            predicted = predictor.predict_table(held, exact=len(training) <= 1000, **options)
             parts.append(dataclasses.astuple(predicted.losses(held.observed)))
         return Losses(*map(np.concatenate, zip(*parts, strict=True)))
 

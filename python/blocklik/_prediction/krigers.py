@@ -1,7 +1,10 @@
 """Universal kriging: the replicates' sources, and the trend that they share."""
 
+import copy
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -39,8 +42,8 @@ class Fields:
 class Kriger:
     """It works on the Gaussian scale, and changes no more once it is built.
 
-    Unless the trend is given, it is estimated by generalised least squares. Either way its error is
-    part of a prediction's variance.
+    Unless the trend is given, it is estimated by generalised least squares, or with `ols` by
+    ordinary ones. Either way its error is part of a prediction's variance.
     """
 
     def __init__(
@@ -51,6 +54,7 @@ class Kriger:
         *,
         exact: bool,
         strict: bool,
+        ols: bool,
     ) -> None:
         table, model = layout.table, process.model
         self.layout, self.process, self.exact, self.given = layout, process, exact, given
@@ -66,19 +70,37 @@ class Kriger:
         }
         x, residuals = self.trend.design_matrix(table), self.trend.residuals(table)
         self.columns = layout.sorted(np.column_stack([x, residuals]))
+        self.ols = ols
         self.data = self.fields(self.columns[:, -1:])
+
+    def with_ols(self, ols: bool) -> Self:
+        """It shares these sources, and so their factors."""
+        other = copy.copy(self)
+        other.ols = ols
+        other.data = other.fields(self.columns[:, -1:])
+        return other
 
     def fields(self, residuals: Floats) -> Fields:
         """`residuals` is (positions, fields)."""
         columns = np.hstack([self.columns[:, :-1], residuals])
         prepared = [source.prepared(columns[source.layout.span]) for source in self.sources]
         if self.given:
-            shift = np.tile(self.given.shift[:, None], residuals.shape[1])
+            shift = np.tile(self.given.shift[:, None] * (not self.ols), residuals.shape[1])
             return Fields(prepared, shift, self.given.covariance)
         if self.trend.known:
             return Fields(prepared, np.empty((0, residuals.shape[1])), np.empty((0, 0)))
+        if self.ols:
+            weights = self._ols_weights
+            spreads = np.vstack([s.spread_of(weights[s.layout.span]) for s in self.sources])
+            return Fields(prepared, weights.T @ residuals, spreads.T @ spreads)
         white = np.vstack([s.whitened(own) for s, own in zip(self.sources, prepared, strict=True)])
         return Fields(prepared, *least_squares(white, self.columns.shape[1] - 1))
+
+    @cached_property
+    def _ols_weights(self) -> Floats:
+        """Each position's in each element of the shift."""
+        x = self.columns[:, :-1]
+        return np.asarray(x @ np.linalg.inv(x.T @ x))
 
     def estimate(self) -> TrendEstimate:
         return TrendEstimate(self.trend, self.data.shift[:, 0], self.data.covariance)
@@ -128,9 +150,17 @@ class Kriger:
         errors, of_trend = columns[positions, -1] - mean[:, 0], self.data.trend_variance(left)
         if self.given or not self.exact:  # One of so many hardly moves the trend.
             return errors, variance + of_trend
-        remaining = 1 - of_trend / variance
-        remaining[remaining < 1e-10] = np.nan
+        if self.ols:
+            weights = self._ols_weights[source.layout.span][positions]
+            remaining = _unless_alone(1 - np.einsum("tk,tk->t", weights, columns[positions, :-1]))
+            pull = columns[positions, -1] / remaining * np.einsum("tk,tk->t", weights, left)
+            return errors + pull, variance + of_trend / remaining
+        remaining = _unless_alone(1 - of_trend / variance)
         return errors / remaining, variance / remaining
+
+
+def _unless_alone(remaining: Floats) -> Floats:
+    return np.where(remaining < 1e-10, np.nan, remaining)
 
 
 def points_of(targets: Table) -> _core.Points:

@@ -36,6 +36,7 @@ def krige(
     component: int | None = None,
     block: Any = None,
     local: bool = False,
+    ols: bool = False,
     progress: ProgressOption = None,
 ) -> Prediction:
     """Predict at new places, with a fully specified model.
@@ -58,6 +59,8 @@ def krige(
         block: predict the mean over a box round each target, given its size along each axis and
             perhaps in time; or the mean over an array (k, d) of offsets. It has no nugget.
         local: rescale `std` by the leave-one-out residuals near each target.
+        ols: estimate the trend by ordinary least squares (regression kriging). It fills large gaps
+            better where a covariate matters more between regions than between neighbours.
     """
     return predictor_of(data, model, mean, trend, transform).predict(
         coords,
@@ -70,5 +73,6 @@ def krige(
         component=component,
         block=block,
         local=local,
+        ols=ols,
         progress=progress,
     )

@@ -54,6 +54,9 @@ class NeighborSource(Source):
     def whitened(self, prepared: Floats) -> Floats:
         return vecchia_factor(self.points, self.model).whiten(prepared)
 
+    def spread_of(self, weights: Floats) -> Floats:
+        return vecchia_factor(self.points, self.model).color_transposed(weights)
+
     def krige(
         self, targets: _core.Points, prepared: Floats, request: Request
     ) -> tuple[Floats, Floats]:

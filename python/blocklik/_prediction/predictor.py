@@ -53,7 +53,7 @@ class Predictor:
     ) -> None:
         self.table, self.process = table, process.completed()
         self._trend, self._strict = trend, strict
-        self._kept: dict[bool, tuple[Kriger, Roughness]] = {}
+        self._kept: dict[tuple[bool, bool], tuple[Kriger, Roughness]] = {}
         self._lock = threading.Lock()
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -72,11 +72,12 @@ class Predictor:
         component: int | None = None,
         block: Any = None,
         local: bool = False,
+        ols: bool = False,
         progress: ProgressOption = None,
     ) -> Prediction:
         targets = self._read(coords, time, covariates, variable, replicate, component)
         exact = self.is_exact(len(targets), neighbors)
-        job = self._job(exact, neighbors, latent, component, local)
+        job = self._job(exact, neighbors, latent, component, local, ols)
         found = _predictive(job, targets.table, targets.areas, block, progress)
         return prediction_of(found, targets, job.kriger.estimate().coefficients, job.neighbors)
 
@@ -89,28 +90,31 @@ class Predictor:
         component: int | None = None,
         block: Any = None,
         local: bool = False,
+        ols: bool = False,
         exact: bool | None = None,
     ) -> Predictive:
         """At targets that are already in the data's frame. Any known errors of theirs count."""
         exact = self.is_exact(len(targets), neighbors) if exact is None else exact
-        job = self._job(exact, neighbors, latent, component, local)
+        job = self._job(exact, neighbors, latent, component, local, ols)
         if isinstance(targets, Table):
             return _predictive(job, targets, None, block, False)
         return _predictive(job, targets.table, targets.areas, block, False)
 
-    def leave_one_out(self, *, neighbors: int | None = None, local: bool = False) -> Predictive:
+    def leave_one_out(
+        self, *, neighbors: int | None = None, local: bool = False, ols: bool = False
+    ) -> Predictive:
         """Each row, from the others."""
         if len(self.table) < 2:
             raise ValueError("leaving one out needs at least 2 observations")
-        job = self._job(self.is_exact(0, neighbors), neighbors, local=local)
+        job = self._job(self.is_exact(0, neighbors), neighbors, local=local, ols=ols)
         return job.leave_one_out()
 
     def neighbors_used(self, exact: bool, neighbors: int | None = None) -> int | None:
         """As `Prediction.neighbors` reports them."""
         return None if exact else neighbors or default_neighbors(len(self.table.frame.variables))
 
-    def trend_estimate(self, exact: bool | None = None) -> TrendEstimate:
-        return self._job(self.is_exact(0) if exact is None else exact).kriger.estimate()
+    def trend_estimate(self, exact: bool | None = None, ols: bool = False) -> TrendEstimate:
+        return self._job(self.is_exact(0) if exact is None else exact, ols=ols).kriger.estimate()
 
     def cross_validate(
         self,
@@ -123,13 +127,14 @@ class Predictor:
         variable: Any = None,
         replicate: Any = None,
         local: bool = False,
+        ols: bool = False,
         progress: ProgressOption = None,
     ) -> CrossValidation:
         table, margin = self.table, self.process.margin
         wanted = rows_labelled(table, variable, replicate)
         if folds is None:
             found, rows = (
-                self.leave_one_out(neighbors=neighbors, local=local),
+                self.leave_one_out(neighbors=neighbors, local=local, ols=ols),
                 np.flatnonzero(wanted),
             )
             used = self.neighbors_used(self.is_exact(0, neighbors), neighbors)
@@ -140,8 +145,9 @@ class Predictor:
         )
         with Progress(progress, "validate", count) as steps:
             for number, (training, held) in enumerate(made):
-                rest = self._without(training)
-                job = rest._job(rest.is_exact(len(held), neighbors, count), neighbors, local=local)
+                rest = self._without(training, ols)
+                exact = rest.is_exact(len(held), neighbors, count)
+                job = rest._job(exact, neighbors, local=local, ols=ols)
                 found = job.at_held_out(table.take(held))
                 both[:, held], fold[held] = (found.location, found.spread), number
                 used = job.neighbors or used
@@ -165,10 +171,13 @@ class Predictor:
         component: int | None = None,
         block: Any = None,
         local: bool = False,
+        ols: bool = False,
     ) -> Floats:
         targets = self._read(coords, time, covariates, variable, replicate, component)
         count = checked_size(size, 4 * len(self.table) + len(targets))
-        job = self._job(self.is_exact(len(targets), neighbors), neighbors, latent, component, local)
+        job = self._job(
+            self.is_exact(len(targets), neighbors), neighbors, latent, component, local, ols
+        )
         regions = regions_of(targets.table, targets.areas, block)
         fields = conditional_draws(job, targets.table, regions, count, np.random.default_rng(seed))
         return np.asarray(targets.shaped(fields[0] if size is None else fields, "draw"))
@@ -194,41 +203,50 @@ class Predictor:
         latent: bool = False,
         component: int | None = None,
         local: bool = False,
+        ols: bool = False,
     ) -> Job:
-        if not isinstance(local, bool | np.bool_):
-            raise TypeError(f"local must be True or False, not {local!r}")
+        for name, flag in ("local", local), ("ols", ols):
+            if not isinstance(flag, bool | np.bool_):
+                raise TypeError(f"{name} must be True or False, not {flag!r}")
+        if ols and self.process.mean.known is not None:
+            raise ValueError("give mean or ols=True, not both: a known mean leaves no trend to fit")
         part = None if component is None else part_covariance(self.process.model, component)
         if part is not None and self.process.margin:
             raise ValueError(
                 "the parts of a sum add up on the Gaussian scale, so a component has no value on "
                 "the data's scale; transform the values yourself, and leave transform out"
             )
-        kriger, roughness = self._kriger(exact)
+        kriger, roughness = self._kriger(exact, bool(ols))
         return Job(
             kriger, Request(neighbors, part), latent, roughness if local else None, component
         )
 
-    def _kriger(self, exact: bool) -> tuple[Kriger, Roughness]:
+    def _kriger(self, exact: bool, ols: bool) -> tuple[Kriger, Roughness]:
         if exact:
             what = f"exact kriging from {len(self.table):,} sites"
             require_memory(8 * float(np.sum(self._replicate_sizes**2)), what, "Use neighbors=60")
         with self._lock:
-            if exact not in self._kept:
-                layout = SiteLayout(self.process.margin.gaussian(self.table))
-                noiseless = noiseless_variables(self.process.model)
-                if strict := self._strict and bool(noiseless):
-                    layout.refuse_repeats(noiseless)
-                kriger = Kriger(layout, self.process, self._trend, exact=exact, strict=strict)
-                self._kept[exact] = kriger, Roughness(kriger)
-            return self._kept[exact]
+            if (exact, ols) not in self._kept:
+                other = self._kept.get((exact, not ols))
+                kriger = other[0].with_ols(ols) if other else self._new_kriger(exact, ols)
+                self._kept[exact, ols] = kriger, Roughness(kriger)
+            return self._kept[exact, ols]
 
-    def _without(self, training: Ints) -> "Predictor":
+    def _new_kriger(self, exact: bool, ols: bool) -> Kriger:
+        layout = SiteLayout(self.process.margin.gaussian(self.table))
+        noiseless = noiseless_variables(self.process.model)
+        if strict := self._strict and bool(noiseless):
+            layout.refuse_repeats(noiseless)
+        return Kriger(layout, self.process, self._trend, exact=exact, strict=strict, ols=ols)
+
+    def _without(self, training: Ints, ols: bool) -> "Predictor":
         """For a fold. Where its rows are very many, a sample of each variable gives its trend."""
         table, trend = self.table.take(training), self._trend
         if trend is None and len(table) > 2 * _ROWS_FOR_A_FOLD_S_TREND:
             random, groups = np.random.default_rng(0), by_code(table.variable, len(table))
             sample = [random.permutation(rows)[:_ROWS_FOR_A_FOLD_S_TREND] for _, rows in groups]
-            trend = Predictor(table.take(np.concatenate(sample)), self.process).trend_estimate()
+            some = Predictor(table.take(np.concatenate(sample)), self.process)
+            trend = some.trend_estimate(ols=ols)
         return Predictor(table, self.process, trend, strict=self._strict)
 
     def _read(

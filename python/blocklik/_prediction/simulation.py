@@ -62,6 +62,7 @@ def simulate_conditional(
     component: int | None = None,
     block: Any = None,
     local: bool = False,
+    ols: bool = False,
 ) -> Floats:
     """Draw at new places, given the data. The draws scatter about `krige`'s mean with its `std`.
 
@@ -82,4 +83,5 @@ def simulate_conditional(
         component=component,
         block=block,
         local=local,
+        ols=ols,
     )

@@ -61,6 +61,10 @@ class Source(abc.ABC):
         """The columns, transformed to be uncorrelated."""
 
     @abc.abstractmethod
+    def spread_of(self, weights: Floats) -> Floats:
+        """S, of which S' S is the covariance of the observations' weighted sums."""
+
+    @abc.abstractmethod
     def krige(
         self, targets: _core.Points, prepared: Floats, request: Request
     ) -> tuple[Floats, Floats]:
@@ -118,6 +122,9 @@ class ExactSource(Source):
 
     def whitened(self, prepared: Floats) -> Floats:
         return prepared
+
+    def spread_of(self, weights: Floats) -> Floats:
+        return self._factor.color_transposed(weights)
 
     def krige(
         self, targets: _core.Points, prepared: Floats, request: Request

@@ -24,6 +24,7 @@ def cross_validate(
     variable: Any = None,
     replicate: Any = None,
     local: bool = False,
+    ols: bool = False,
     progress: ProgressOption = None,
 ) -> CrossValidation:
     """Predict observations from others, at a given model. The other arguments are as for `krige`.
@@ -46,5 +47,6 @@ def cross_validate(
         variable=variable,
         replicate=replicate,
         local=local,
+        ols=ols,
         progress=progress,
     )

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 
 import numpy as np
+import scipy
 
 from .. import _core
 from .types import Floats, Ints
@@ -28,6 +29,10 @@ class Cholesky:
     def solve(self, b: Floats) -> Floats:
         """(L L')^-1 b"""
         return self._solved(b, half=False)
+
+    def color_transposed(self, b: Floats) -> Floats:
+        """L' b"""
+        return np.asarray(scipy.linalg.blas.dtrmm(1.0, self._factor, b, lower=True, trans_a=True))
 
     def lower(self) -> Floats:
         return np.tril(self._factor)
