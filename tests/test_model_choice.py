@@ -22,7 +22,7 @@ def test_compare_refuses_terms_that_the_model_or_the_replicates_have_changed():
     solid, model = cases.noise(dimension=3), bl.Exponential(nugget=1, scale=0.1)
     split = bl.Data(solid.coords, solid.values, replicate=np.arange(len(solid)) % 2)
     rivals = {
-        "vertical_ratio=1": (solid, model.replace(vertical_ratio=1)),
+        "vertical_ratio=1": (solid, bl.Exponential(**model.params, vertical_ratio=1)),
         "replic": (split, model),
     }
     for message, rival in rivals.items():
