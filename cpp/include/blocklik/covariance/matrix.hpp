@@ -30,9 +30,7 @@ class CovarianceColumn {
 
   BLOCKLIK_DETAIL_FLATTEN void evaluate(const Points& columns, Index site) {
     const LanePoint other(columns, site);
-    const LagLayout layout = entries_.layout();
-    for (std::size_t b = 0; b < rows_.size(); ++b)
-      write_lag(points_, layout, rows_[b], other, &lags_[b * layout.components()]);
+    write_lags(points_, entries_.layout(), other, rows_.data(), int(rows_.size()), lags_.data());
     if (stride_ > 1) {
       entries_.evaluate(lags_.data(), rows_.size(), outputs_.data());
     } else {

@@ -90,11 +90,11 @@ inline void write_lags(const Points& points, LagLayout layout, const LanePoint& 
     for (int c = 0; c < dimension; ++c) steps(c);
   } else if (dimension == 2) {
     component([&](const LanePoint& b) { return root(on_plane(b)); });
-  } else if (points.metric() == Metric::great_circle) {
-    component(
-        [&, radius = points.radius()](const LanePoint& b) { return arc_length(chord(b), radius); });
   } else if (dimension == 3) {
+    Lane* const chords = out;
     component(chord);
+    if (const double radius = points.radius(); points.metric() == Metric::great_circle)
+      for (int j = 0; j < count; ++j) chords[j * stride] = arc_length(chords[j * stride], radius);
   } else {
     component([&](const LanePoint& b) {
       Lane squared = 0;

@@ -128,15 +128,16 @@ inline Lane inverse_root(const Lane& x) { return x.sqrt().inverse(); }
 
 /// asin(x) for x in [0, 1], to 2 ulp. Eigen has none for vectors of doubles.
 inline Lane arcsine(const Lane& x) {
-  const auto up_to_half = [](const Lane& s) {  // the Taylor series, economised
-    const Lane square = s.square();
-    Lane series = 0x1.cf6d7d2572a46p-6;
-    for (const double c :
-         {-0x1.65717d3785d18p-7, 0x1.084522a849f25p-6, 0x1.fd4f1fa1ac91cp-8, 0x1.8559b6cfd3c89p-7,
-          0x1.c86b17413a7b6p-7, 0x1.1c598c739143cp-6, 0x1.6e8b26f89d407p-6, 0x1.f1c71fb700f11p-6,
-          0x1.6db6db68067fep-5, 0x1.3333333337110p-4, 0x1.555555555554ep-3})
-      series = series * square + c;
-    return s + s * square * series;
+  const auto up_to_half = [](const Lane& s) {  // the Taylor series, economised, in two chains
+    const Lane square = s.square(), fourth = square.square();
+    Lane even = -0x1.65717d3785d18p-7, odd = 0x1.cf6d7d2572a46p-6;
+    for (const double c : {0x1.fd4f1fa1ac91cp-8, 0x1.c86b17413a7b6p-7, 0x1.6e8b26f89d407p-6,
+                           0x1.6db6db68067fep-5, 0x1.555555555554ep-3})
+      even = even * fourth + c;
+    for (const double c : {0x1.084522a849f25p-6, 0x1.8559b6cfd3c89p-7, 0x1.1c598c739143cp-6,
+                           0x1.f1c71fb700f11p-6, 0x1.3333333337110p-4})
+      odd = odd * fourth + c;
+    return s + s * square * (even + square * odd);
   };
   const Lane::Mask large = x > 0.5;
   if (!large.any()) return up_to_half(x);
