@@ -14,6 +14,7 @@ import numpy as np
 
 from .._designs.forms import Forms, TermForms
 from .._prediction.neighborhood import vecchia_factor
+from .._support.matrices import combined, inner
 from .._support.types import Floats
 from .score import DesignScore
 
@@ -30,7 +31,7 @@ def probed_matrices(
 
     def probes(number: int) -> Floats:
         signs = 2.0 * random.integers(2, size=(len(broad), number), dtype=np.int8) - 1
-        signs -= broad @ (broad.T @ signs)
+        signs -= combined(broad, inner(broad, signs))
         return signs
 
     def squares(products: Floats) -> Floats:
@@ -48,7 +49,7 @@ def probed_matrices(
     of_mean = factor.color_transposed(score.mean_weights(pulls))
     of_broad, draws = np.split(squares(products), [broad.shape[1]])
     exact = of_broad.sum(axis=0)
-    exact[count:, count:] = of_mean.T @ of_mean
+    exact[count:, count:] = inner(of_mean, of_mean)
     while True:
         yield sensitivity, exact + draws
         products, _ = forms.products(factor.color(probes(PANEL)), score.x[:, :0])
@@ -70,6 +71,6 @@ def _patches(score: DesignScore) -> Floats:
 
 def _orthonormal(columns: Floats) -> Floats:
     """A basis of all but their least directions."""
-    values, vectors = np.linalg.eigh(columns.T @ columns)
+    values, vectors = np.linalg.eigh(inner(columns, columns))
     kept = values > 1e-7 * values[-1]
-    return np.asarray(columns @ (vectors[:, kept] / np.sqrt(values[kept])))
+    return combined(columns, vectors[:, kept] / np.sqrt(values[kept]))

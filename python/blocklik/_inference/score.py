@@ -13,6 +13,7 @@ from .._covariance.operations import covariance_of, slots_of
 from .._designs.forms import Forms, TermForms
 from .._designs.term_sums import Directions, small_term_scores, term_scores
 from .._objective.local import LocalProblem
+from .._support.matrices import inner
 from .._support.types import Floats, Ints
 
 _ROUNDING = 1e-12  # is all that is left of a covariate that no difference holds
@@ -49,7 +50,7 @@ class DesignScore:
     def sensitivity_of(self, forms: Forms | TermForms, pulls: Floats) -> Floats:
         """The same, from the design's forms and their Q x."""
         of_covariance = forms.sensitivity(self.layout.points, self.covariance, self.slots)
-        return self._completed(scipy.linalg.block_diag(of_covariance, pulls.T @ self.x))
+        return self._completed(scipy.linalg.block_diag(of_covariance, inner(pulls, self.x)))
 
     def _completed(self, total: Floats) -> Floats:
         if self.sums_residuals:

@@ -1,10 +1,26 @@
-"""Small symmetric matrices whose rows have different units."""
+"""Small symmetric matrices whose rows have different units, and the products that give them."""
 
 import numpy as np
 
 from .types import Bools, Floats
 
 RIDGE = 1e-10  # relative curvature below which rounding in the sums of terms would decide an error
+_ROWS = 1024
+
+
+def inner(a: Floats, b: Floats) -> Floats:
+    """a' b, for tall matrices of a few columns."""
+    return sum((a[rows].T @ b[rows] for rows in _runs(a)), np.zeros((a.shape[1], b.shape[1])))
+
+
+def combined(columns: Floats, weights: Floats) -> Floats:
+    """`columns @ weights`, for a tall matrix of a few columns."""
+    return np.concatenate([columns[rows] @ weights for rows in _runs(columns)])
+
+
+def _runs(tall: Floats) -> list[slice]:
+    """Too short for BLAS to wake its threads, which would then spin beside the core's."""
+    return [slice(top, top + _ROWS) for top in range(0, len(tall), _ROWS)]
 
 
 def unidentified(sensitivity: Floats) -> Bools:

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <memory>
 #include <stdexcept>
 #include <utility>
 #include <vector>
@@ -77,16 +78,24 @@ class VecchiaFactor {
 
  private:
   /// Threads take separate groups of columns, each in a copy of its own so as not to share lines.
+  /// A pass waits for memory, so a wide group costs little more than a narrow one.
   RowMatrix sweep(RowMatrix x, bool inverse, bool transposed, const Execution& exec) const {
     if (x.rows() != size()) throw std::invalid_argument("VecchiaFactor: give a row for each site");
-    constexpr int kGroup = 16;
-    const detail::Chunks groups{std::size_t(x.cols()), kGroup};
+    constexpr std::size_t kWidest = 4;  // lanes
+    constexpr decltype(&VecchiaFactor::run<1>) kRuns[kWidest] = {
+        &VecchiaFactor::run<1>, &VecchiaFactor::run<2>, &VecchiaFactor::run<3>,
+        &VecchiaFactor::run<4>};
+    const std::size_t each = detail::ceil_div(x.cols(), kLanes * detail::thread_count(exec));
+    const detail::Chunks groups{std::size_t(x.cols()),
+                                kLanes * std::clamp<std::size_t>(each, 1, kWidest)};
     detail::parallel_ranges(exec, groups, [&](std::size_t begin, std::size_t end) {
-      const std::size_t used = end - begin, lanes = used <= kLanes ? 1 : kGroup / kLanes;
-      std::vector<Lane> own(size() * lanes, Lane(0));
-      for (Index i = 0; i < size(); ++i) std::copy_n(&x(i, begin), used, own[i * lanes].data());
-      const auto run = lanes == 1 ? &VecchiaFactor::run<1> : &VecchiaFactor::run<kGroup / kLanes>;
-      (this->*run)(own.data(), inverse, transposed, exec);
+      const std::size_t used = end - begin, lanes = detail::ceil_div(used, kLanes);
+      const std::unique_ptr<Lane[]> own(new Lane[size() * lanes]);
+      for (Index i = 0; i < size(); ++i) {
+        own[(i + 1) * lanes - 1] = 0;
+        std::copy_n(&x(i, begin), used, own[i * lanes].data());
+      }
+      (this->*kRuns[lanes - 1])(own.get(), inverse, transposed, exec);
       for (Index i = 0; i < size(); ++i) std::copy_n(own[i * lanes].data(), used, &x(i, begin));
     });
     return x;
@@ -98,9 +107,14 @@ class VecchiaFactor {
   BLOCKLIK_DETAIL_FLATTEN void run(Lane* x, bool inverse, bool transposed,
                                    const Execution& exec) const {
     const double sign = inverse ? -1 : 1;
+    const auto site_at = [&](Index k) {
+      return order_[inverse == transposed ? k : size() - 1 - k];
+    };
     for (Index step = 0; step < size(); ++step) {
       if (step % 4096 == 0) exec.poll();
-      const Index site = order_[inverse == transposed ? step : size() - 1 - step];
+      const Index site = site_at(step), soon = site_at(std::min(step + 4, size() - 1));
+      detail::prefetch(neighbors_.row(soon).data(), 0, neighbors_.cols());
+      detail::prefetch(steps_.weights.row(soon).data(), 0, neighbors_.cols());
       const double deviation = std::sqrt(steps_.variance[site]);
       const double before = inverse ? 1 : deviation;
       const double after = !inverse ? 1 : determined_[site] ? 0 : 1 / deviation;
