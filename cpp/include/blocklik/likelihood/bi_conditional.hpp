@@ -25,6 +25,40 @@ inline std::vector<float> net_weights(const Points& points, const Configuration&
   return net;
 }
 
+/// A run of links in whole batches. A short one is copied, and its last link repeated at no weight.
+class LinkRun {
+ public:
+  LinkRun(const Links& links, std::size_t begin, std::size_t end)
+      : blocks{&links.first[begin], &links.second[begin]}, weights(&links.weight[begin]) {
+    if (end - begin < kRunTerms) pad(end - begin);
+    const std::size_t ahead = std::min(links.size(), end + kRunTerms);
+    prefetch(links.first.data(), end, ahead);
+    prefetch(links.second.data(), end, ahead);
+    prefetch(links.weight.data(), end, ahead);
+  }
+  LinkRun(const LinkRun&) = delete;
+
+  Lane weight(std::size_t batch) const { return load_weights(weights + batch * kLanes, 0, kLanes); }
+
+  const Index* blocks[2];
+  const float* weights;
+
+ private:
+  BLOCKLIK_DETAIL_OUTLINE void pad(std::size_t count) {
+    for (int side = 0; side < 2; ++side) {
+      Index* const padded = padded_blocks_[side];
+      std::fill(std::copy_n(blocks[side], count, padded), padded + kRunTerms,
+                blocks[side][count - 1]);
+      blocks[side] = padded;
+    }
+    std::fill(std::copy_n(weights, count, padded_weights_), padded_weights_ + kRunTerms, 0.0f);
+    weights = padded_weights_;
+  }
+
+  Index padded_blocks_[2][kRunTerms];
+  float padded_weights_[kRunTerms];
+};
+
 /// The likelihood of one configuration, in two passes.
 ///
 /// The first leaves a BlockRecord for each block. The second adds log f(A | B) for each link, which
@@ -103,23 +137,13 @@ class ConfigurationLikelihood {
     for (std::size_t run = begin; run < end; run += kRunTerms) {
       const std::size_t stop = std::min(end, run + kRunTerms),
                         batches = ceil_div(stop - run, kLanes);
-      const std::size_t ahead = std::min(links().size(), stop + kRunTerms);
-      prefetch(links().first.data(), stop, ahead);
-      prefetch(links().second.data(), stop, ahead);
-      prefetch(links().weight.data(), stop, ahead);
+      const LinkRun own(links(), run, stop);
       function.evaluate(cross_lags_.run(run, stop, scratch, CrossLags{*this}), 4 * batches,
                         outputs.data());
-      for (int side = 0; side < 2; ++side) {
-        const Index* blocks = (side ? links().second : links().first).data() + run;
-        Index padded[kRunTerms];
-        if (stop - run < kRunTerms) {
-          std::fill(std::copy(blocks, blocks + (stop - run), padded), padded + kRunTerms,
-                    blocks[stop - run - 1]);
-          blocks = padded;
-        }
+      for (int side = 0; side < 2; ++side)
         for (std::size_t i = 0; i < batches; ++i)
-          gather_rows(records, blocks + i * kLanes, width, &gathered[(2 * i + side) * width]);
-      }
+          gather_rows(records, own.blocks[side] + i * kLanes, width,
+                      &gathered[(2 * i + side) * width]);
       for (std::size_t i = 0, k = run; i < batches; ++i, k += kLanes) {
         const Lane margin = regressions[i].compute(entries(i), sums.units.share);
         if (!(margin > 0).all()) return failure(k + first_failed_lane(margin));
@@ -127,9 +151,9 @@ class ConfigurationLikelihood {
       Lane determinants = 1, least = 1, most = 1;
       for (std::size_t i = 0, k = run; i < batches; ++i, k += kLanes) {
         cross_lags_.prefetch(k);
-        const Lane weight = load_weights(links().weight.data(), k, links().size());
+        const Lane weight = own.weight(i);
         regressions[i].template add_score<kOutputs>(entries(i), weight, sums, [&](int site) {
-          return sites(linked(site < 2 ? links().first : links().second, k), site % 2);
+          return sites(load_indices(own.blocks[site / 2] + i * kLanes, 0, kLanes), site % 2);
         });
         const Lane det = regressions[i].determinant();
         determinants *= (weight > 1.5).select(det.square(), (weight > 0.5).select(det, 1));
@@ -140,9 +164,8 @@ class ConfigurationLikelihood {
         sums.log_det += logarithm(determinants);
         continue;
       }
-      for (std::size_t i = 0, k = run; i < batches; ++i, k += kLanes)
-        sums.log_det += load_weights(links().weight.data(), k, links().size()) *
-                        logarithm(regressions[i].determinant());
+      for (std::size_t i = 0; i < batches; ++i)
+        sums.log_det += own.weight(i) * logarithm(regressions[i].determinant());
     }
     return sums.total();
   }
