@@ -38,17 +38,20 @@ inline std::vector<Index> grouped(const Points& points, std::vector<Index> queri
 }
 
 /// Fills the rows `served` of `table`, which should be `grouped`, with their nearest in `tree`.
-/// acceptor(rows) gives the `accept` of Tree::nearest_in_lanes for a register of them.
+/// acceptor(rows) gives the `accept` of Tree::nearest_in_lanes for a register of them. Unless they
+/// are `salted`, ties are settled alike for all the queries.
 template <class Acceptor>
 void fill_nearest(const Tree& tree, const Points& queries, const std::vector<Index>& served,
-                  Acceptor acceptor, NeighborTable& table, const Execution& exec) {
+                  Acceptor acceptor, NeighborTable& table, const Execution& exec,
+                  bool salted = true) {
   parallel_ranges(exec, {served.size(), 1024}, [&](std::size_t begin, std::size_t end) {
     Searcher searcher;
     for (std::size_t first = begin; first < end; first += kLanes) {
       const LaneIndex rows = load_indices(served.data(), first, end);
       Index* out[kLanes];
       for (int l = 0; l < kLanes; ++l) out[l] = table.row(rows[l]).data();
-      tree.nearest_in_lanes(queries, rows, rows, int(table.cols()), acceptor(rows), searcher, out);
+      tree.nearest_in_lanes(queries, rows, salted ? rows : LaneIndex{}, int(table.cols()),
+                            acceptor(rows), searcher, out);
     }
   });
 }

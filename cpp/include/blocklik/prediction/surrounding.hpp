@@ -15,16 +15,8 @@ inline NeighborTable nearest_sites(const Tree& tree, const Points& targets, int 
                                    const Execution& exec) {
   NeighborTable table(targets.size(), count);
   const std::vector<Index> served = grouped(targets, consecutive(0, targets.size()), exec);
-  const auto any = [](Index) { return Lane(0) < 1; };
-  parallel_ranges(exec, {served.size(), 1024}, [&](std::size_t begin, std::size_t end) {
-    Searcher searcher;
-    for (std::size_t first = begin; first < end; first += kLanes) {
-      const LaneIndex rows = load_indices(served.data(), first, end);
-      Index* out[kLanes];
-      for (int l = 0; l < kLanes; ++l) out[l] = table.row(rows[l]).data();
-      tree.nearest_in_lanes(targets, rows, {}, count, any, searcher, out);
-    }
-  });
+  const auto any = [](const LaneIndex&) { return [](Index) { return Lane(0) < 1; }; };
+  fill_nearest(tree, targets, served, any, table, exec, false);
   return table;
 }
 
