@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.21)
-project(blocklik VERSION 0.1.0 LANGUAGES CXX)
+project(blocklik VERSION 0.2.0 LANGUAGES CXX)
 
 option(BLOCKLIK_OPENMP "Use OpenMP threads if the compiler has them" ON)
 option(BLOCKLIK_TESTS "Build the C++ tests" OFF)

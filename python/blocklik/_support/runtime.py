@@ -12,7 +12,7 @@ from .. import _core
 from .cgroups import cpu_quota, memory_quota
 from .errors import MemoryLimitError, check_count, check_positive, warn
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _Result = TypeVar("_Result")
 _LARGE_JOB = 50_000
