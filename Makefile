@@ -104,6 +104,7 @@ bench-kernels: build/bench/blocklik_bench
 	$<
 
 bench: install $(VENV)/.extra-bench
+	$(PY) bench/workflow.py
 	$(PY) bench/peers.py
 	$(PY) bench/sampling_patterns.py
 	$(PY) bench/auto.py

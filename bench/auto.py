@@ -1,30 +1,34 @@
-"""`bl.auto` on real and simulated data. Usage: auto.py [name ...]"""
+"""`bl.auto` on real and simulated data. Usage: auto.py [name | simulated | time ...]"""
 
 import sys
+import warnings
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
+from matplotlib import cbook
 
 import blocklik as bl
 import sources
-from common import report, timed
+import workflow
+from common import in_parallel, report, timed
 
 Split = tuple[bl.Data, bl.Data]
 
 
-def split(name: str, column: str, labels: tuple[Any, Any], **reading: Any) -> Split:
+def split(
+    name: str, column: str, labels: tuple[Any, Any], value: str = "value", **reading: Any
+) -> Split:
     frame = sources.public_frame(name)
     train, test = (
-        bl.Data.from_frame(frame[frame[column] == label], value="value", x="x", y="y", **reading)
+        bl.Data.from_frame(frame[frame[column] == label], value=value, x="x", y="y", **reading)
         for label in labels
     )
     return train, test
 
 
-def precipitation() -> Split:
-    data = sources.precipitation()
-    held = np.random.default_rng(0).random(len(data)) < 0.2
+def parted(data: bl.Data, held: np.ndarray) -> Split:
     train, test = (
         bl.Data(data.coords[rows], data.values[rows], metric=data.metric, radius=data.radius)
         for rows in (~held, held)
@@ -32,12 +36,43 @@ def precipitation() -> Split:
     return train, test
 
 
+def at_random(data: bl.Data, share: float) -> Split:
+    return parted(data, np.random.default_rng(0).random(len(data)) < share)
+
+
+def in_boxes(data: bl.Data, side: float) -> Split:
+    """One box in five is held out."""
+    return parted(data, np.floor(data.coords / side) @ [2, 3] % 5 == 0)
+
+
+def under_clouds(file: str, name: str) -> Split:
+    """One of matplotlib's sample rasters, with the gaps of Heaton et al. (2019) fitted to it."""
+    image = cbook.get_sample_data(file)[name][:300]
+    gaps = sources.public_frame("heaton_simulated.csv.gz").train.to_numpy().reshape(300, 500) == 0
+    lines = (
+        np.linspace(0, n - 1, k).astype(int) for n, k in zip(gaps.shape, image.shape, strict=True)
+    )
+    cells = np.indices(image.shape).reshape(2, -1).T[:, ::-1]
+    return parted(bl.Data(cells, image.ravel()), gaps[np.ix_(*lines)].ravel())
+
+
+def swiss() -> bl.Data:
+    return bl.Data.from_frame(
+        sources.public_frame("swiss_rainfall.csv"), value="value", x="x", y="y"
+    )
+
+
 REAL: dict[str, Callable[[], Split]] = {
     "bcef": lambda: split("bcef.csv.gz", "train", (1, 0), covariates="PTC"),
     "interpolation": lambda: split("house_prices.csv.gz", "split", ("train", "interpolation")),
     "extrapolation": lambda: split("house_prices.csv.gz", "split", ("train", "extrapolation")),
-    "precipitation": precipitation,
+    "precipitation": lambda: at_random(sources.precipitation(), 0.2),
     "heaton": lambda: split("heaton_simulated.csv.gz", "train", (1, 0)),
+    "terrain": lambda: under_clouds("jacksboro_fault_dem.npz", "elevation"),
+    "coast": lambda: under_clouds("topobathy.npz", "topo"),
+    "april": lambda: in_boxes(bl.datasets.april_precipitation(), 4),
+    "swiss": lambda: at_random(swiss(), 0.5),
+    "cadmium": lambda: split("jura.csv", "train", (1, 0), "Cd"),
 }
 TRUTHS = [
     bl.Exponential(nugget=0.1, variance=1, scale=0.1),
@@ -45,7 +80,7 @@ TRUTHS = [
     bl.Exponential(nugget=0.1, variance=1, scale=0.2, angle=30, ratio=0.3),
     bl.Cauchy(nugget=0.2, variance=1, scale=0.08),
 ]
-FIELDS = {200: 40, 2000: 12, 20_000: 4}  # by their sites
+FIELDS = {200: 120, 2000: 16, 20_000: 4}  # by their sites
 
 
 def real(names: list[str]) -> Iterator[list[str]]:
@@ -66,30 +101,38 @@ def real(names: list[str]) -> Iterator[list[str]]:
         ]
 
 
+def excess(count: int, seed: int) -> tuple[float, float]:
+    """Over the true model's: in RMSE as a share, and in log score."""
+    warnings.simplefilter("ignore", bl.FitWarning)
+    truth, x = TRUTHS[seed % len(TRUTHS)], np.random.default_rng(seed).random((count + 1000, 2))
+    z = bl.simulate(x, truth, seed=seed + 1000)
+    data, targets = bl.Data(x[:count], z[:count]), x[count:]
+    ours = bl.auto(data, targets).predict(targets, local=True).score(z[count:])
+    best = bl.krige(data, truth, targets).score(z[count:])
+    return ours.rmse / best.rmse - 1, ours.log_score - best.log_score
+
+
 def simulated() -> Iterator[list[str]]:
     for count, fields in FIELDS.items():
-        ratios, excesses = [], []
-        for seed in range(fields):
-            truth, x = (
-                TRUTHS[seed % len(TRUTHS)],
-                np.random.default_rng(seed).random((count + 1000, 2)),
-            )
-            z = bl.simulate(x, truth, seed=seed + 1000)
-            data, targets = bl.Data(x[:count], z[:count]), x[count:]
-            ours = bl.auto(data, targets).predict(targets, local=True).score(z[count:])
-            best = bl.krige(data, truth, targets).score(z[count:])
-            ratios.append(ours.rmse / best.rmse)
-            excesses.append(ours.log_score - best.log_score)
+        rmse, log_score = np.transpose(in_parallel(excess, [(count, k) for k in range(fields)]))
+        error = log_score.std(ddof=1) / np.sqrt(fields)
         yield [
             f"{count:,}",
             str(fields),
-            f"{np.mean(ratios) - 1:+.1%}",
-            f"{np.mean(excesses):+.3f}",
+            f"{rmse.mean():+.1%}",
+            f"{log_score.mean():+.3f} ± {error:.3f}",
         ]
 
 
+def against_one_fit() -> list[str]:
+    choosing, _ = timed(partial(bl.auto, *sources.heaton()))
+    fits = {name: seconds for name, seconds, _ in workflow.run("fits", workflow.released())}
+    once = fits["Vecchia(30) fit"]
+    return [f"{choosing:.1f}", f"{once:.2f}", f"{choosing / once:.1f}"]
+
+
 if __name__ == "__main__":
-    chosen = sys.argv[1:] or [*REAL, "simulated"]
+    chosen = sys.argv[1:] or [*REAL, "simulated", "time"]
     if names := [name for name in chosen if name in REAL]:
         header = [
             "data",
@@ -100,6 +143,8 @@ if __name__ == "__main__":
             "s",
         ]
         report("auto", header, list(real(names)))
+    if "time" in chosen:
+        report("auto_time", ["auto, s", "Vecchia(30) in 0.1.0, s", "ratio"], [against_one_fit()])
     if "simulated" in chosen:
         header = ["sites", "fields", "RMSE over the true model's", "log score over it"]
         report("auto_simulated", header, list(simulated()))

@@ -141,7 +141,17 @@ def cluster() -> Rows:
     ]
 
 
-def tiles_against_local(count: int = 40_000, seeds: int = 20) -> Rows:
+def largest_gap(local: list[bl.Fit], spread: list[bl.Fit]) -> str:
+    """Of the mean difference in any parameter, with the error that the seeds leave in it."""
+    names, errors = list(local[0].params), local[0].standard_errors()
+    pairs = zip(local, spread, strict=True)
+    gaps = np.array([[(a.params[k] - b.params[k]) / errors[k] for k in names] for a, b in pairs])
+    worst = gaps[:, np.abs(gaps.mean(axis=0)).argmax()]
+    noise = worst.std() / np.sqrt(len(worst))
+    return f"{abs(worst.mean()):.3f} ± {noise:.3f} standard errors from the local fit"
+
+
+def tiles_against_local(count: int = 40_000, seeds: int = 60) -> Rows:
     """In four tiles, far smaller than usual, so that their borders count for more."""
     random, rows = np.random.default_rng(0), []
     side = math.isqrt(count)
@@ -163,16 +173,6 @@ def tiles_against_local(count: int = 40_000, seeds: int = 20) -> Rows:
             for alike in methods:
                 local = [bl.fit(data, bl.Exponential(), method) for method in alike]
                 spread = [bl.fit(data, bl.Exponential(), method, client=client) for method in alike]
-                errors = local[0].standard_errors()
-                gaps = [
-                    abs(
-                        np.mean(
-                            [a.params[k] - b.params[k] for a, b in zip(local, spread, strict=True)]
-                        )
-                    )
-                    / errors[k]
-                    for k in truth.params
-                ]
                 label = f"`{alike[0]!r}`, {pattern} sites, mean of {len(alike)} seed(s)"
-                rows.append((label, f"{max(gaps):.3f} standard errors from the local fit, at most"))
+                rows.append((label, largest_gap(local, spread)))
     return rows

@@ -10,6 +10,8 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterator
+from functools import partial
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -53,21 +55,29 @@ def evaluations() -> Iterator[Timing]:
         yield f"one evaluation, {method}", seconds, value
 
 
+def least_after(prepare: Callable[[], Any], call: Callable[[Any], Any]) -> tuple[float, Any]:
+    """Of three runs, each on a new fit, since a fit keeps what it computes."""
+    return min((least(1, partial(call, prepare())) for _ in range(3)), key=itemgetter(0))
+
+
 def errors() -> Iterator[Timing]:
     data = sources.heaton()[0]
     for name, method in ("bi-CL", None), ("Vecchia(10)", bl.Vecchia(10)):
-        seconds, found = least(1, bl.fit(data, bl.Exponential(), method).standard_errors)
+        fit = partial(bl.fit, data, bl.Exponential(), method)
+        seconds, found = least_after(fit, bl.Fit.standard_errors)
         yield f"standard errors, {name}", seconds, found["nugget"]
-    fit = bl.fit(sources.precipitation(), bl.Exponential())
-    yield "summary(), precipitation", least(1, fit.summary)[0], fit.standard_errors()["nugget"]
+    fit = partial(bl.fit, sources.precipitation(), bl.Exponential())
+    seconds, _ = least_after(fit, bl.Fit.summary)
+    yield "summary(), precipitation", seconds, fit().standard_errors()["nugget"]
 
 
 def second_predictions() -> Iterator[Timing]:
     for name, data in ("Heaton", sources.heaton()[0]), ("precipitation", sources.precipitation()):
-        fit, near = bl.fit(data, bl.Exponential(), bl.Vecchia(10)), data.coords[::1000] + 0.003
+        fit, near = bl.fit(data, bl.Exponential(), bl.Vecchia(10)), data.coords[::400] + 0.003
         fit.predict(near[:4])
-        seconds, found = least(1, lambda: fit.predict(near[4:8]))  # noqa: B023
-        yield f"a second predict of four points, {name}", seconds, found.mean[0]
+        runs = [least(1, partial(fit.predict, near[k : k + 4])) for k in (4, 8, 12)]
+        seconds = min(seconds for seconds, _ in runs)
+        yield f"a second predict of four points, {name}", seconds, runs[0][1].mean[0]
 
 
 def maps() -> Iterator[Timing]:

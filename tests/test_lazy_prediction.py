@@ -64,6 +64,15 @@ def test_a_map_from_tiles_has_no_seams(fits, frame):
     assert abs(ours["std"] / theirs.std - 1).max() < 0.01
 
 
+def test_tiles_share_the_least_squares_trend(frame, client):
+    with tiles_of(3000):
+        local, spread = both_fits(frame, client, TRUTH)
+        ours = spread.predict(MAP.chunk(y=25), ols=True)
+    theirs = local.predict(MAP, ols=True)
+    assert ours.coefficients == pytest.approx({"intercept": frame.z.mean()})
+    assert abs((ours.mean.compute() - theirs.mean) / theirs.std).max() < 0.15
+
+
 def test_the_borders_in_a_gap_are_no_rougher_than_the_rest_of_it(fits):
     line = np.linspace(0.4, 0.6, 801)
     for coords in (

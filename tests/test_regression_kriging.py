@@ -1,12 +1,12 @@
 """`ols=True`: the trend by ordinary least squares, and simple kriging of what it leaves."""
 
+import dense_kriging
 import numpy as np
 import pytest
 
 import blocklik as bl
 import cases
 import dense
-import dense_kriging
 
 MODEL = bl.Exponential(nugget=0.1, variance=1, scale=0.3)
 COVARIATE = np.random.default_rng(5).normal(size=300)

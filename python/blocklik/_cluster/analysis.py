@@ -127,7 +127,7 @@ class ClusterAnalysis:
 def same_observations(
     a: LocalAnalysis | ClusterAnalysis, b: LocalAnalysis | ClusterAnalysis, replicates: bool
 ) -> bool:
-    """Whether the likelihoods of two fits are densities of one thing, perhaps in like replicates."""
+    """Whether two fits' likelihoods are densities of one thing; and have like `replicates`."""
     first, second = (x.source.reference if isinstance(x, ClusterAnalysis) else None for x in (a, b))
     if first is None or second is None:
         return a.table.same_observations(b.table, *["replicate"] * replicates)

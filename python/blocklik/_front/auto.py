@@ -178,7 +178,7 @@ def _notes(choice: Choice) -> list[str]:
     )
     of_option = {
         "local": "Predictions have local error bars (local=True), which validation found better.",
-        "ols": "Predictions take the trend from ordinary least squares (ols=True), which validation "
-        "found better. Its coefficients are in each prediction, and differ from those above.",
+        "ols": "Predictions take the trend from ordinary least squares (ols=True), which "
+        "validation found better. Their coefficients differ from those above.",
     }
     return [chosen, *(of_option[name] for name, on in choice.defaults.items() if on)]
