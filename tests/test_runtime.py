@@ -47,7 +47,8 @@ def test_the_kernels_at_the_other_simd_levels(level):
 
 
 def test_an_unknown_simd_level_is_an_error():
-    assert "choose from baseline" in run("-c", "import blocklik", BLOCKLIK_SIMD="avx9").stderr
+    remedy = "choose from " + ", ".join(INFO["available_simd"])
+    assert remedy in run("-c", "import blocklik", BLOCKLIK_SIMD="avx9").stderr
 
 
 def test_the_version_is_the_package_s():
