@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <cstdint>
+#include <utility>
 #include <vector>
 
 #include "blocklik/covariance/matrix.hpp"
@@ -21,6 +22,7 @@ class Strip {
       : points_(points),
         covariance_(covariance),
         forms_(forms),
+        listed_(points.size()),
         band_((points.size() + kSide) * kSide),
         with_strip_(aligned(kWidth / kSide * band_)),
         across_(aligned(forms.count * kTile)),
@@ -41,6 +43,7 @@ class Strip {
       const int height = std::min<int>(kSide, points_.size() - top);
       const double share = top < end ? 0.5 : 1;
       fill_reached(top, height, with_halo);
+      find_sites_of_panel(top, height);
       for (Index left = 0; left < end - begin; left += kSide) {
         multiply(top, height, left);
         for (int q = 0; q < forms_.count; ++q) {
@@ -97,6 +100,15 @@ class Strip {
     reached_ = aligned((kWidth + halo_width_) * kSide);
   }
 
+  /// Those that its rows reach, each once.
+  void find_sites_of_panel(Index top, int height) {
+    for (const Index site : of_panel_) listed_[site] = false;
+    of_panel_.clear();
+    for (std::int64_t at = forms_.starts[top]; at < forms_.starts[top + height]; ++at)
+      if (!std::exchange(listed_[forms_.columns[at]], true))
+        of_panel_.push_back(forms_.columns[at]);
+  }
+
   std::size_t place_in_halo(Index site) const {
     return std::lower_bound(halo_.begin(), halo_.end(), site) - halo_.begin();
   }
@@ -147,8 +159,11 @@ class Strip {
                      forms_.values + forms_.starts[begin_] * forms_.stride, forms_.stride,
                      forms_.count};
     if (width < kSide) std::fill(across_.begin(), across_.end(), Lane(0));
-    for (int k = 0; k < width; ++k)
+    for (int k = 0; k < width; ++k) {
+      for (std::size_t s = k; s < of_panel_.size(); s += kSide)  // for the second product
+        prefetch(with_strip(of_panel_[s], left), 0, kSide);
       row_products<4>(rows, left + k, {data(reached_), kSide}, data(across_) + k * kSide, kTile);
+    }
     if (height < kSide) std::fill(back_.begin(), back_.end(), Lane(0));
     for (int i = 0; i < height; ++i)
       row_products<4>(forms_, top + i, {with_strip(0, left), kSide}, data(back_) + i * kSide,
@@ -181,7 +196,8 @@ class Strip {
   const CovarianceFunction& covariance_;
   const Forms& forms_;
   Index begin_ = 0, end_ = 0;
-  std::vector<Index> halo_, columns_;
+  std::vector<Index> halo_, columns_, of_panel_;
+  std::vector<char> listed_;  ///< whether a site is in `of_panel_`
   std::vector<std::int64_t> starts_;
   std::size_t band_, halo_width_ = 0;
   Buffer by_site_;     ///< (kLanes, halo)
