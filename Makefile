@@ -80,7 +80,7 @@ wheel: $(VENV)/.tools
 	  --no-build-isolation -Cbuild-dir=build/wheel --no-deps --wheel-dir build/wheel-test/plain .
 	$(PY) -m auditwheel repair --wheel-dir build/wheel-test build/wheel-test/plain/*.whl
 	cd build/wheel-test && bin/pip install --quiet --only-binary :all: "$$(echo *.whl)[plot,sklearn]"
-	cd build/wheel-test && PATH= bin/python $(CURDIR)/tests/wheel_check.py
+	cd build/wheel-test && PATH= OMP_NUM_THREADS=2 bin/python $(CURDIR)/tests/wheel_check.py
 	mkdir -p dist && cp build/wheel-test/*.whl dist
 
 lint: $(VENV)/.extra-lint $(VENV)/.extra-plot
