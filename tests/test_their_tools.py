@@ -36,6 +36,8 @@ def test_the_base_package_imports_no_optional_one():
         "dask",
         "distributed",
         "pyopencl",
+        "scipy.linalg",
+        "blocklik._cluster",
     ]
     code = f"import sys, blocklik; print(sorted(set({optional}) & set(sys.modules)))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"

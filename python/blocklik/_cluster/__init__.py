@@ -1,1 +1,1 @@
-"""The same work on the tiles of a Dask cluster."""
+"""The same work on the tiles of a Dask cluster. The front imports it only where it is used."""

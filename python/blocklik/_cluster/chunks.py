@@ -48,13 +48,6 @@ class Chunks(abc.ABC):
     def _split(self, given: Any, name: str) -> list[Any]: ...
 
 
-def is_lazy(coords: Any) -> bool:
-    if is_labelled(coords):
-        arrays = coords.data_vars.values() if hasattr(coords, "data_vars") else [coords]
-        return any(array.chunks for array in arrays)
-    return is_distributed(coords) and hasattr(coords, "columns")
-
-
 class FrameChunks(Chunks):
     def __init__(self, frame: Any, query: Query, columns: dict[str, Any]) -> None:
         self._frame, self.count, self.pieces = frame, math.inf, frame.to_delayed()

@@ -4,9 +4,8 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from .._cluster.analysis import ClusterAnalysis
 from .._covariance.base import Model
 from .._covariance.process import Process
 from .._designs.base import Method
@@ -24,6 +23,9 @@ from .._support.errors import check_choice, check_type, warn
 from .._support.progress import ProgressOption
 from .._support.runtime import use_threads
 from .result import Fit
+
+if TYPE_CHECKING:
+    from .storage import Analysis
 
 
 def fit(
@@ -66,7 +68,7 @@ def fit(
     check_method(method)
     check_choice("device", device, ("cpu", "opencl"))
     process_on = partial(Process.of, model=model, mean=mean, trend=trend, transform=transform)
-    analysis: LocalAnalysis | ClusterAnalysis
+    analysis: Analysis
     with use_threads(threads):
         if client is None:
             table = _local_table(data)
@@ -76,6 +78,8 @@ def fit(
                 analysis = LocalAnalysis(table, process, method, kind.build(table, process, method))
                 result = estimate(analysis.problem, _checked_start(process, start), progress)
         else:
+            from .._cluster.analysis import ClusterAnalysis
+
             if device != "cpu":
                 raise ValueError("give client or device, not both")
             analysis = ClusterAnalysis.of(client, data, process_on, method)

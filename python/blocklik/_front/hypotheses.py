@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import scipy
 
-from .._cluster.analysis import same_observations
 from .._covariance.operations import lag_layout, same_family
 from .._designs.operations import traits_of
 from .._support.errors import check_number, check_type
@@ -174,6 +173,8 @@ def _restrictions(null: Fit, full: Fit) -> dict[str, float]:
 
 
 def _check_comparable(fits: list[Fit]) -> None:
+    from .._cluster.analysis import same_observations
+
     for fit in fits:
         check_type("each fit", fit, Fit, "the result of bl.fit")
     first, traits = fits[0], traits_of(fits[0].method)

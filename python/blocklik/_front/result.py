@@ -2,17 +2,12 @@
 
 import os
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from .._cluster.analysis import ClusterAnalysis
-from .._cluster.atlas import Atlas
-from .._cluster.chunks import is_lazy
-from .._cluster.lazy import predict_lazily
 from .._covariance.intervals import intervals, normal_quantile
 from .._covariance.process import Process
 from .._designs.operations import traits_of
 from .._estimation.estimate import Estimate
-from .._inference.analysis import LocalAnalysis
 from .._inference.check import Check
 from .._inference.options import ESTIMATORS, Options
 from .._inference.result import Information
@@ -20,6 +15,7 @@ from .._observations.trend import Trend
 from .._prediction.predictor import Predictor
 from .._prediction.results import CrossValidation, Prediction
 from .._prediction.simulation import simulate
+from .._readers.containers import is_lazy
 from .._readers.data import Data, data_of
 from .._sample_size.estimate import SampleSize, estimated_sample_size
 from .._support.errors import (
@@ -37,7 +33,8 @@ from .choice import Choice
 from .overview import overview
 from .summary import Summary
 
-Analysis = LocalAnalysis | ClusterAnalysis
+if TYPE_CHECKING:
+    from .._cluster.atlas import Atlas
 
 
 class Fit:
@@ -58,7 +55,7 @@ class Fit:
 
     def __init__(
         self,
-        analysis: Analysis,
+        analysis: "storage.Analysis",
         result: Estimate,
         threads: int | None = None,
         data: Data | None = None,
@@ -160,6 +157,8 @@ class Fit:
         options = self._defaults | options
         with use_threads(self._threads):
             if is_lazy(coords):
+                from .._cluster.lazy import predict_lazily
+
                 return predict_lazily(self._predictor(), coords, **options)
             return self._predictor().predict(coords, **options)
 
@@ -223,7 +222,7 @@ class Fit:
     def _defaults(self) -> dict[str, bool]:
         return {} if self._choice is None else self._choice.defaults
 
-    def _predictor(self) -> Predictor | Atlas:
+    def _predictor(self) -> "Predictor | Atlas":
         return self._analysis.predictor(self._estimate)
 
 

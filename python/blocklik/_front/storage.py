@@ -5,10 +5,8 @@ import os
 import zipfile
 import zlib
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from .._cluster.analysis import ClusterAnalysis
-from .._cluster.source import DataSource, Reference
 from .._covariance.process import Process
 from .._designs.operations import method_of_version_1, method_to_save
 from .._estimation.estimate import Estimate
@@ -21,7 +19,12 @@ from .._support.runtime import __version__
 from . import archive
 from .choice import Choice
 
-Restored = tuple[LocalAnalysis | ClusterAnalysis, Estimate, Choice | None]
+if TYPE_CHECKING:
+    from .._cluster.analysis import ClusterAnalysis
+
+    Analysis = LocalAnalysis | ClusterAnalysis
+
+Restored = tuple["Analysis", Estimate, Choice | None]
 
 _FORMAT, _VERSION = "blocklik-fit", 2
 _DAMAGE = (
@@ -32,12 +35,12 @@ _DAMAGE = (
 
 def save(
     path: str | os.PathLike[str],
-    analysis: LocalAnalysis | ClusterAnalysis,
+    analysis: "Analysis",
     result: Estimate,
     choice: Choice | None,
 ) -> None:
     process, reference = analysis.process, None
-    if isinstance(analysis, ClusterAnalysis) and analysis.source.reference:
+    if not isinstance(analysis, LocalAnalysis) and analysis.source.reference:
         table, reference = analysis.source.sketch, analysis.source.reference.as_json()
     else:
         table = analysis.table
@@ -97,6 +100,9 @@ def _restore(table: Table, saved: dict[str, Any], client: Any, data: Any) -> Res
     result = Estimate(fitted.at(estimate.pop("transform", {})), **estimate)
     choice = Choice.from_entries(saved["choice"]) if saved.get("choice") else None
     if reference := saved.get("reference"):
+        from .._cluster.analysis import ClusterAnalysis
+        from .._cluster.source import DataSource, Reference
+
         source = DataSource(table, Reference.from_json(reference), None, client, data)
         return ClusterAnalysis(source, process, saved["method"]), result, choice
     if data is not None:

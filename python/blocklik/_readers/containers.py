@@ -24,6 +24,14 @@ def is_distributed(value: Any) -> bool:
     return hasattr(type(value), "npartitions") and hasattr(type(value), "to_delayed")
 
 
+def is_lazy(value: Any) -> bool:
+    """A Dask DataFrame, or a chunked xarray."""
+    if is_labelled(value):
+        arrays = value.data_vars.values() if hasattr(value, "data_vars") else [value]
+        return any(array.chunks for array in arrays)
+    return is_distributed(value) and hasattr(value, "columns")
+
+
 def is_frame(value: Any) -> bool:
     """A pandas, Polars or pyarrow table, or a record array."""
     if isinstance(value, np.ndarray):
