@@ -73,16 +73,16 @@ class LaneCholesky {
   }
 
  private:
+  static constexpr int kRegisters = EIGEN_ARCH_DEFAULT_NUMBER_OF_REGISTERS;
+
   static std::size_t band_start(std::size_t band) { return kBand * kBand * band * (band + 1) / 2; }
 
-  /// Brings the band from row `top` up to date with all the rows above it.
+  /// Solves for kRows rows of the band from row `top`, in the columns before it.
   template <int kRows>
-  BLOCKLIK_DETAIL_FLATTEN BLOCKLIK_DETAIL_OUTLINE void enter_band(int top) {
-    Lane* const band = row(top);
-    Lane sum[kBand][kRows];
+  void solve_rows(int top, Lane* band) const {
     for (int left = 0; left < top; left += kBand) {
       const Lane* above = row(left);
-      Lane* const square = band + left * kBand;
+      Lane *const square = band + left * kBand, sum[kBand][kRows];
       for (int c = 0; c < kBand; ++c)
         for (int r = 0; r < kRows; ++r) sum[c][r] = square[c * kBand + r];
       for (const Lane* own = band; own != square; own += kBand, above += kBand)
@@ -93,6 +93,17 @@ class LaneCholesky {
         for (int later = c + 1; later < kBand; ++later)
           for (int r = 0; r < kRows; ++r) sum[later][r] -= sum[c][r] * above[later];
       }
+    }
+  }
+
+  /// Brings the band from row `top` up to date with all the rows above it.
+  template <int kRows>
+  BLOCKLIK_DETAIL_FLATTEN BLOCKLIK_DETAIL_OUTLINE void enter_band(int top) {
+    Lane *const band = row(top), sum[kBand][kRows];
+    if constexpr (kRows * kBand < kRegisters) {
+      solve_rows<kRows>(top, band);
+    } else {  // The sums of a whole square would spill.
+      for (int half = 0; half < kRows; half += kRows / 2) solve_rows<kRows / 2>(top, band + half);
     }
     Lane* const square = band + top * kBand;
     for (int c = 0; c < kRows; ++c)

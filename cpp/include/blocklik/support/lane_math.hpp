@@ -11,23 +11,23 @@
 namespace blocklik::detail {
 
 inline constexpr double kLog2 = 0x1.62e42fefa39efp-1, kPerLog2 = 0x1.71547652b82fep0;
-/// log 2 in two parts, of which the first is short enough for its multiples to be exact.
-inline constexpr double kLog2High = 0x1.62e42fee00000p-1, kLog2Low = 0x1.a39ef35793c76p-33;
 
-/// exp(-x) for x >= 0, to 2 ulp, by a series alone. See `decay`.
+/// `decay` by a series alone. Its error, about 2 + x / 2 ulp, is little more than rounding x makes.
 inline Lane decay_by_series(const Lane& x) {
   // Adding 1.5 * 2^52 rounds to an integer k, and leaves k + 1023, an exponent, in the low bits.
   constexpr double kRound = 0x1.8p52 + 1023;
-  const Lane shifted = kRound - x * kPerLog2, k = kRound - shifted;
-  const Lane r = (k * kLog2High - x) + k * kLog2Low, r2 = r.square();
+  const Lane shifted = kRound - x * kPerLog2;
+  const Lane r = (kRound - shifted) * kLog2 - x, r2 = r.square();
 
-  // The Taylor series to r^13, in two chains that overlap.
-  Lane even = 1.0 / 479001600, odd = 1.0 / 6227020800;
-  for (const double c : {1.0 / 3628800, 1.0 / 40320, 1.0 / 720, 1.0 / 24, 0.5})
+  // The Taylor series, economised to r^11, in two chains that overlap.
+  Lane even = 0x1.289184013c6bbp-22, odd = 0x1.af4de76a90952p-26;
+  for (const double c :
+       {0x1.a019b90e3c799p-16, 0x1.6c16c1788b9a4p-10, 0x1.5555555553d63p-5, 0x1.0000000000001p-1})
     even = even * r2 + c;
-  for (const double c : {1.0 / 39916800, 1.0 / 362880, 1.0 / 5040, 1.0 / 120, 1.0 / 6})
+  for (const double c :
+       {0x1.71de023288d0bp-19, 0x1.a01a01abe7b65p-13, 0x1.11111111100dcp-7, 0x1.5555555555557p-3})
     odd = odd * r2 + c;
-  const Lane series = 1 + (r + r2 * (even + r * odd));
+  const Lane series = (1 + r) + r2 * (even + r * odd);
 
   std::uint64_t bits[kLanes];
   std::memcpy(bits, shifted.data(), sizeof bits);
@@ -61,6 +61,8 @@ inline Lane decay(const Lane& x) {
       0x1.ae89f995ad3adp+0, 0x1.c199bdd85529cp+0, 0x1.d5818dcfba487p+0, 0x1.ea4afa2a490dap+0};
   // Adding 1.5 * 2^48 rounds to k, in sixteenths, and leaves their number in the low bits.
   constexpr double kRound = 0x1.8p48;
+  // log 2 in two parts, of which the first is short enough for its multiples to be exact.
+  constexpr double kLog2High = 0x1.62e42fee00000p-1, kLog2Low = 0x1.a39ef35793c76p-33;
   const Lane shifted = kRound - x * kPerLog2, k = shifted - kRound;
   const Lane r = (k * -kLog2High - x) - k * kLog2Low;
 
