@@ -22,6 +22,7 @@ import blocklik as bl
 import sources
 
 RELEASE, ROOT = "cd2368b", Path(__file__).resolve().parents[1]
+TURNS = 3
 RAIN = bl.Exponential(nugget=0.1033, variance=0.6693, scale=168.1174)
 Timing = tuple[str, float, float]  # a name, seconds, and a figure that shows the accuracy
 
@@ -138,11 +139,18 @@ def run(job: str, package: Path | None) -> list[Timing]:
     return json.loads(done.stdout)
 
 
+def in_turn(job: str) -> list[list[Timing]]:
+    """The release's least times, and ours. Taking turns evens out a machine's changing speed."""
+    turns = [[run(job, package) for package in (released(), None)] for _ in range(TURNS)]
+    return [
+        [min(tries, key=itemgetter(1)) for tries in zip(*own, strict=True)]
+        for own in zip(*turns, strict=True)
+    ]
+
+
 def rows(words: list[str]) -> Iterator[list[str]]:
     for job in (name for name in JOBS if not words or any(word in name for word in words)):
-        for (name, old, then), (_, new, now) in zip(
-            run(job, released()), run(job, None), strict=True
-        ):
+        for (name, old, then), (_, new, now) in zip(*in_turn(job), strict=True):
             yield [
                 name,
                 f"{old:.3g}",
