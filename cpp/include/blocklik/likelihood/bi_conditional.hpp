@@ -1,6 +1,7 @@
 // The bi-conditional likelihood of Alegria (2024).
 #pragma once
 
+#include <algorithm>
 #include <memory>
 #include <utility>
 #include <vector>
@@ -228,9 +229,12 @@ class BiConditionalLikelihood final : public GaussianLikelihood {
     std::vector<std::vector<float>> net(design.size());
     detail::parallel_for(exec, design.size(),
                          [&](std::size_t c) { net[c] = detail::net_weights(points_, design[c]); });
-    for (std::size_t c = 0; c < design.size(); ++c)
+    // The coarse levels, at the end, have first claim on the cache: their sites lie far apart in
+    // memory, so their lags cost the most to recompute.
+    for (std::size_t c = design.size(); c-- > 0;)
       parts_.emplace_back(points_, std::move(design[c]), std::move(net[c]), layout, cache_bytes,
                           exec);
+    std::reverse(parts_.begin(), parts_.end());
   }
 
   Index sites() const override { return points_.size(); }
