@@ -99,11 +99,16 @@ class SharedFactor {
   /// Writes what the solved x[0 .. top) leave unexplained of x[top .. top + kLanes).
   BLOCKLIK_DETAIL_FLATTEN static void subtract_earlier(const Lane* panel, int top, const Lane* x,
                                                        Lane* out) {
-    Lane sums[kLanes];
-    for (int r = 0; r < kLanes; ++r) sums[r] = x[top + r];
-    for (int k = 0; k < top; ++k)
-      for (int r = 0; r < kLanes; ++r) sums[r] -= panel[k][r] * x[k];
-    for (int r = 0; r < kLanes; ++r) out[r] = sums[r];
+    // It takes eight sums to keep the multipliers busy, so narrow lanes split each in two.
+    constexpr int kSplit = kLanes == 2 || kLanes == 4 ? 2 : 1;
+    Lane sums[kSplit][kLanes];
+    for (int s = 0; s < kSplit; ++s)
+      for (int r = 0; r < kLanes; ++r) sums[s][r] = s == 0 ? x[top + r] : 0;
+    for (int k = 0; k < top; k += kSplit)
+      for (int s = 0; s < kSplit; ++s)
+        for (int r = 0; r < kLanes; ++r) sums[s][r] -= panel[k + s][r] * x[k + s];
+    for (int r = 0; r < kLanes; ++r)
+      out[r] = kSplit == 1 ? sums[0][r] : sums[0][r] + sums[kSplit - 1][r];
   }
 
   /// Solves for row r of a panel's `own` rows, and takes it from the later ones.

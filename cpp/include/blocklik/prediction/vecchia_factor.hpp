@@ -17,16 +17,20 @@ namespace detail {
 /// the region; a depth-first search from each site in turn stays near, and so in the cache.
 inline std::vector<Index> dependency_order(const NeighborTable& neighbors) {
   std::vector<Index> order;
-  std::vector<bool> seen(neighbors.rows(), false);
-  std::vector<std::pair<Index, int>> path;
+  order.reserve(neighbors.rows());
+  std::vector<char> seen(neighbors.rows(), false);
+  const auto is_new = [&](Index site) { return site != kNoSite && !seen[site]; };
+  std::vector<std::pair<Index, const Index*>> path;  // Each site, and its next neighbour to try
   const auto enter = [&](Index site) {
-    if (site != kNoSite && !seen[site]) seen[site] = true, path.emplace_back(site, 0);
+    seen[site] = true, path.emplace_back(site, neighbors.row(site).data());
   };
   for (Index root = 0; root < neighbors.rows(); ++root) {
-    for (enter(root); !path.empty();) {
+    if (is_new(root)) enter(root);
+    while (!path.empty()) {
       auto& [site, next] = path.back();
-      if (next < neighbors.cols()) {
-        enter(neighbors(site, next++));
+      const Index* const end = neighbors.row(site).data() + neighbors.cols();
+      if ((next = std::find_if(next, end, is_new)) != end) {
+        enter(*next);
       } else {
         order.push_back(site);
         path.pop_back();
