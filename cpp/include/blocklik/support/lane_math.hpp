@@ -11,13 +11,15 @@
 namespace blocklik::detail {
 
 inline constexpr double kLog2 = 0x1.62e42fefa39efp-1, kPerLog2 = 0x1.71547652b82fep0;
+/// log 2 in two parts, of which the first is short enough for its multiples to be exact.
+inline constexpr double kLog2High = 0x1.62e42fee00000p-1, kLog2Low = 0x1.a39ef35793c76p-33;
 
-/// `decay` by a series alone. Its error, about 2 + x / 2 ulp, is little more than rounding x makes.
+/// exp(-x) for x >= 0, to 2 ulp, by a series alone. See `decay`.
 inline Lane decay_by_series(const Lane& x) {
   // Adding 1.5 * 2^52 rounds to an integer k, and leaves k + 1023, an exponent, in the low bits.
   constexpr double kRound = 0x1.8p52 + 1023;
-  const Lane shifted = kRound - x * kPerLog2;
-  const Lane r = (kRound - shifted) * kLog2 - x, r2 = r.square();
+  const Lane shifted = kRound - x * kPerLog2, k = kRound - shifted;
+  const Lane r = (k * kLog2High - x) + k * kLog2Low, r2 = r.square();
 
   // The Taylor series, economised to r^11, in two chains that overlap.
   Lane even = 0x1.289184013c6bbp-22, odd = 0x1.af4de76a90952p-26;
@@ -61,8 +63,6 @@ inline Lane decay(const Lane& x) {
       0x1.ae89f995ad3adp+0, 0x1.c199bdd85529cp+0, 0x1.d5818dcfba487p+0, 0x1.ea4afa2a490dap+0};
   // Adding 1.5 * 2^48 rounds to k, in sixteenths, and leaves their number in the low bits.
   constexpr double kRound = 0x1.8p48;
-  // log 2 in two parts, of which the first is short enough for its multiples to be exact.
-  constexpr double kLog2High = 0x1.62e42fee00000p-1, kLog2Low = 0x1.a39ef35793c76p-33;
   const Lane shifted = kRound - x * kPerLog2, k = shifted - kRound;
   const Lane r = (k * -kLog2High - x) - k * kLog2Low;
 
