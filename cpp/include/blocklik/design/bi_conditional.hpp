@@ -106,22 +106,13 @@ inline std::vector<Configuration> pair_and_link(const Points& points, const Poin
   return design;
 }
 
-/// The blocks and links of all the parts, side by side.
-inline Configuration side_by_side(const std::vector<Configuration>& parts) {
-  std::size_t sites = 0, links = 0;
-  for (const Configuration& part : parts) sites += part.blocks.size(), links += part.links.size();
-  Configuration whole;
-  whole.blocks.reserve(sites);
-  whole.links.first.reserve(links), whole.links.second.reserve(links);
-  whole.links.weight.reserve(links);
-  for (const Configuration& part : parts) {
-    const Index earlier = Index(whole.blocks.size() / 2);
-    whole.blocks.insert(whole.blocks.end(), part.blocks.begin(), part.blocks.end());
-    for (std::size_t k = 0; k < part.links.size(); ++k)
-      whole.links.add(earlier + part.links.first[k], earlier + part.links.second[k],
-                      part.links.weight[k]);
-  }
-  return whole;
+/// Adds the blocks and links of `part` to `whole`.
+inline void append(Configuration& whole, const Configuration& part) {
+  const Index earlier = Index(whole.blocks.size() / 2);
+  whole.blocks.insert(whole.blocks.end(), part.blocks.begin(), part.blocks.end());
+  for (std::size_t k = 0; k < part.links.size(); ++k)
+    whole.links.add(earlier + part.links.first[k], earlier + part.links.second[k],
+                    part.links.weight[k]);
 }
 
 /// Builds the levels of a design. Configurations take turns on the rungs of the ladder, and at
@@ -153,23 +144,27 @@ class Levels {
   /// samples with few neighbours average out the nugget, and do not outweigh the finest level on
   /// even sites.
   std::vector<Configuration> coarser(int first, const Execution& exec) const {
-    std::vector<std::vector<Sample>> levels(std::max(0, count() - first));
-    parallel_for(exec, levels.size(), [&](std::size_t k) { levels[k] = drawn(first + int(k)); });
-    std::vector<Sample*> samples;
-    for (std::vector<Sample>& level : levels)
-      for (Sample& sample : level) samples.push_back(&sample);
+    std::vector<Sample> samples;
+    for (int level = first; level < count(); ++level) {
+      const int wanted =
+          level == 1 ? (options_.configurations + 1) / 2 : 3 * options_.configurations + 1;
+      Random random(Random(Random(options_.seed).next() - level).next());
+      std::vector<Partition> drawn = level_samples(variables_, level, wanted, random);
+      const std::uint64_t seed = random.next();
+      for (int k = 0; k < wanted; ++k)
+        samples.push_back({level, std::move(drawn[k]), turn(k), seed + k});
+    }
     parallel_for(exec, samples.size(), [&](std::size_t k) {
-      Sample& sample = *samples[k];
+      Sample& sample = samples[k];
       const BiConditionalOptions options{(options_.neighbors - 1) / 2 + 1, options_.cutoff, 1,
                                          options_.pairing, sample.seed};
       sample.design = on(sample.sites, sample.turn, options, exec.serial());
     });
-    std::vector<Configuration> design(levels.size());
-    parallel_for(exec, levels.size(), [&](std::size_t k) {
-      std::vector<Configuration> parts;
-      for (Sample& sample : levels[k])
-        for (Configuration& part : sample.design) parts.push_back(std::move(part));
-      design[k] = side_by_side(parts);
+    std::vector<Configuration> design(std::max(0, count() - first));
+    parallel_for(exec, design.size(), [&](std::size_t k) {
+      for (const Sample& sample : samples)
+        if (sample.level == first + int(k))
+          for (const Configuration& part : sample.design) append(design[k], part);
     });
     return design;
   }
@@ -179,6 +174,7 @@ class Levels {
   using Turn = std::pair<std::size_t, bool>;
 
   struct Sample {
+    int level;
     Partition sites;
     Turn turn;
     std::uint64_t seed;
@@ -187,17 +183,6 @@ class Levels {
 
   Turn turn(std::size_t k) const {
     return {whose_turn(k, 1 + options_.ladder.size()), variables_.size() > 1 && (k + 1) / 2 % 2};
-  }
-
-  std::vector<Sample> drawn(int level) const {
-    const int wanted =
-        level == 1 ? (options_.configurations + 1) / 2 : 3 * options_.configurations + 1;
-    Random random(Random(Random(options_.seed).next() - level).next());
-    std::vector<Partition> sites = level_samples(variables_, level, wanted, random);
-    const std::uint64_t seed = random.next();
-    std::vector<Sample> samples;
-    for (int k = 0; k < wanted; ++k) samples.push_back({std::move(sites[k]), turn(k), seed + k});
-    return samples;
   }
 
   /// pair_and_link on some sites, given by variable.
