@@ -10,7 +10,6 @@ from blocklik._covariance.process import Process
 from blocklik._prediction.options import PredictionOptions
 from blocklik._prediction.predictor import Predictor
 from blocklik._readers.data import table_of
-from blocklik._readers.targets import read_targets
 
 
 class Case(NamedTuple):
@@ -111,6 +110,46 @@ def cases(count: int = 3000, aims: int = 300) -> Iterator[Case]:
             square,
             {"variable": "a"},
         )
+    yield from surveys(count, aims, random)
+
+
+def surveys(count: int, aims: int, random: np.random.Generator) -> Iterator[Case]:
+    """Lines, drillholes, orbits, stations and yearly surveys."""
+    square, along = random.random((aims, 2)), np.linspace(0, 1, count // 6)
+    lines = np.column_stack([np.tile(along, 6), np.linspace(0, 1, 6).repeat(len(along))])
+    rough = bl.Exponential(nugget=0.1, variance=1, scale=0.15)
+    yield Case("lines", "exponential", bl.Sites(lines), rough, bl.Sites(square), {})
+
+    side = int((count / 80) ** 0.5)
+    collars = 400 * (np.indices((side, side)).reshape(2, -1).T + 0.4 * random.random((side**2, 2)))
+    holes = np.column_stack([collars.repeat(80, 0), np.tile(10.0 * np.arange(80), side**2)])
+    long = bl.Exponential(nugget=0.2, variance=0.25, scale=2000)
+    grade = long + bl.Exponential(variance=1, scale=60)
+    ore = bl.Sites(random.random((aims, 3)) * holes.max(axis=0))
+    yield Case("drillholes", "sum", bl.Sites(holes), grade, ore, {})
+
+    hours = np.arange(count) * 144 / 19_000
+    orbit = np.column_stack([(175 * hours) % 360 - 180, 66 * np.sin(3.35 * hours)])
+    wind = bl.Product(bl.Matern(1.5, nugget=0.01, variance=1, scale=250), bl.Exponential(scale=36))
+    sea = bl.Sites((square - 0.5) * [360, 120], time=np.full(aims, hours.mean()), metric="chordal")
+    yield Case("orbits", "separable", bl.Sites(orbit, time=hours, metric="chordal"), wind, sea, {})
+
+    days = np.arange(count // 100)
+    stations = bl.Sites(np.tile(random.random((100, 2)), (len(days), 1)), time=days.repeat(100))
+    daily = bl.Sites(square, time=random.choice(days, aims))
+    for nugget in (0, 0.1, 2):
+        shape = bl.Matern(1.5, nugget=nugget, variance=1, scale=0.15)
+        model = bl.Product(shape, bl.Exponential(scale=10))
+        yield Case("space-time, stations", "smooth and separable", stations, model, daily, {})
+
+    tows = bl.Sites(random.random((count, 2)), time=np.arange(count) % 9)
+    for name, (lasting, new) in {"short": (0.06, 0.01), "as long": (0.12, 0.12)}.items():
+        for nugget in (0.1, 2):
+            yearly = bl.Product(bl.Matern(1.0, variance=1, scale=new), bl.Exponential(scale=0.01))
+            model = bl.Matern(1.0, nugget=nugget, variance=1.5, scale=lasting) + yearly
+            years = bl.Sites(square, time=random.integers(9, size=aims))
+            yield Case("years", f"lasting and yearly, {name}", tows, model, years, {})
+            yield Case("years, stations", f"lasting and yearly, {name}", stations, model, daily, {})
 
 
 def two_variables(nugget: float) -> bl.Model:
@@ -129,13 +168,39 @@ def data_of(case: Case) -> bl.Data:
     return bl.Data(case.sites, bl.simulate(case.sites, case.model, seed=0, method="exact"))
 
 
-def kriged(case: Case, data: bl.Data, exact: bool) -> np.ndarray:
-    """The field's mean and standard deviation: exactly, or as for data too many for that."""
-    table, options = table_of(data), dict(case.options)
-    targets = read_targets(table, case.targets, variable=options.pop("variable", None))
-    predictor = Predictor(table, Process.of(table, case.model))
-    found = predictor.predict_table(targets, PredictionOptions(latent=True, **options), exact)
-    return np.array([found.location, found.spread])
+def predictor_of(case: Case, data: bl.Data) -> Predictor:
+    """Unlike `bl.krige`, it mends a matrix that is singular to rounding."""
+    table = table_of(data)
+    return Predictor(table, Process.of(table, case.model))
+
+
+def options_of(case: Case, exact: bool, **more: Any) -> PredictionOptions:
+    neighbors = len(case.sites) if exact else None
+    return PredictionOptions(latent=True, neighbors=neighbors, **case.options, **more)
+
+
+def kriged(case: Case, predictor: Predictor, exact: bool) -> np.ndarray:
+    """The field's mean and standard deviation."""
+    found = predictor.predict(case.targets, options_of(case, exact), False)
+    return np.array([found.mean, found.std])
+
+
+def joint_errors(case: Case, predictor: Predictor, share: float, draws: int = 4000) -> np.ndarray:
+    """The relative errors in the `std` of a mean over a box: as predicted, and as drawn.
+
+    The box has this `share` of the width of the targets, and about 1,200 points.
+    """
+    coords, time = case.targets.coords, case.targets.time
+    centre, axes = np.quantile(coords, [0.45], axis=0), coords.shape[1]
+    steps = np.indices((round(1200 ** (1 / axes)),) * axes).reshape(axes, -1).T
+    offsets = (steps / steps.max() - 0.5) * share * np.ptp(coords, axis=0)
+    when = {} if time is None else {"time": np.round(np.median(time))}
+    found, exact = (
+        predictor.predict(centre, options_of(case, exact, block=offsets, **when), False).std[0]
+        for exact in (False, True)
+    )
+    fields = predictor.simulate(centre + offsets, options_of(case, False, **when), draws, 0)
+    return np.array([found, fields.mean(axis=1).std()]) / exact - 1
 
 
 def losses(found: np.ndarray, exact: np.ndarray) -> tuple[float, float, float]:

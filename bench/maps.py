@@ -11,26 +11,27 @@ import blocklik as bl
 from common import output, report
 
 HEADER = ["added squared error", "`std` at the median", "`std` at 98%"]
+SHARES = 0.04, 0.2, 0.8  # of the width of the map, in a region
 
 
 def percentages(losses: np.ndarray) -> list[str]:
-    return [f"{100 * loss:.{digits}f}%" for loss, digits in zip(losses, (2, 1, 1), strict=True)]
+    return [f"{losses[0]:.2%}", *(f"{loss:.1%}" for loss in losses[1:])]
 
 
 def patterns() -> None:
-    """3,000 sites, kriged as if they were too many to be exact. Each row is its worst nugget's."""
+    """3,000 sites, which are too many to be exact. Each row is its worst nugget's and region's."""
     rows = []
     for key, alike in itertools.groupby(
         sorted(map_cases.cases(), key=lambda case: case[:2]), lambda case: case[:2]
     ):
         found = []
         for case in alike:
-            data = map_cases.data_of(case)
-            found.append(
-                map_cases.losses(*(map_cases.kriged(case, data, e) for e in (False, True)))
-            )
+            predictor = map_cases.predictor_of(case, map_cases.data_of(case))
+            each = map_cases.losses(*(map_cases.kriged(case, predictor, e) for e in (False, True)))
+            joint = [map_cases.joint_errors(case, predictor, share, 10_000) for share in SHARES]
+            found.append([*each, *np.abs(joint).max(axis=0)])
         rows.append([*key, *percentages(np.max(found, axis=0))])
-    report("maps", ["pattern", "model", *HEADER], rows)
+    report("maps", ["pattern", "model", *HEADER, "a region's `std`", "its draws' spread"], rows)
 
 
 def grid(side: int = 330, stds: int = 4) -> None:
@@ -55,21 +56,27 @@ def grid(side: int = 330, stds: int = 4) -> None:
 
 
 def hillshades() -> None:
-    """Of the mean and `std`, plain and with `local=True`, among noisy data and in a gap."""
+    """Of the mean, `std` and local `std` beside exact kriging's, among noisy data and in a gap."""
     import matplotlib.pyplot as plt
     from matplotlib.colors import LightSource
 
-    coords = map_cases.patterns(20_000, np.random.default_rng(0))["gaps"]
-    cells = bl.Grid((400, 400), 0.6 / 400, origin=(0.3, 0.3))
-    figure, axes = plt.subplots(2, 3, figsize=(15, 10), layout="constrained")
+    coords = map_cases.patterns(6000, np.random.default_rng(0))["gaps"]
+    cells = bl.Grid((300, 300), 0.6 / 300, origin=(0.3, 0.3))
+    figure, axes = plt.subplots(2, 6, figsize=(24, 8.5), layout="constrained")
     models = (
         bl.Exponential(nugget=0.1, variance=1, scale=0.2),
         bl.Matern(1.5, nugget=0.3, variance=1, scale=0.05),
     )
     for row, model in zip(axes, models, strict=True):
         data = bl.Data(coords, bl.simulate(coords, model, seed=0))
-        plain, local = (bl.krige(data, model, cells, latent=True, local=f) for f in (False, True))
-        images = {"mean": plain.mean, "std": 5 * plain.std, "local std": 5 * local.std}
+        images = {}
+        for name, neighbors in ("", None), ("exact ", len(data)):
+            plain, local = (
+                bl.krige(data, model, cells, latent=True, local=flag, neighbors=neighbors)
+                for flag in (False, True)
+            )
+            images[f"{name}mean"], images[f"{name}std"] = plain.mean, 5 * plain.std
+            images[f"{name}local std"] = 5 * local.std
         for panel, (name, image) in zip(row, images.items(), strict=True):
             panel.imshow(
                 LightSource().hillshade(image.T, vert_exag=30), cmap="gray", origin="lower"

@@ -14,6 +14,7 @@ import tempfile
 from dataclasses import astuple, dataclass
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import gpboost
 import matplotlib.pyplot as plt
@@ -26,6 +27,7 @@ from sources import heaton, scattered
 
 SCORES = ["RMSE", "MAE", "log score", "CRPS", "interval score", "coverage"]
 DRAWS = 30
+BLOCK = 200, 200, 50
 METHODS = [
     bl.Exact(),
     bl.Vecchia(),
@@ -94,52 +96,84 @@ def has_gstat() -> bool:
     )
 
 
-def by_gstat(fit: bl.Fit, targets: np.ndarray, draws: int = 0) -> tuple[float, np.ndarray]:
-    """Its time, without R's start or the files; and the draws, or else the mean and variance."""
-    numbers = [
-        *(fit.params[name] for name in ("nugget", "variance", "scale")),
-        fit.coefficients["intercept"],
-        draws,
-    ]
+def by_gstat(
+    data: bl.Data,
+    model: bl.Model,
+    mean: float,
+    targets: np.ndarray,
+    draws: int = 0,
+    block: tuple[float, ...] = (),
+) -> tuple[float, np.ndarray]:
+    """Its time, without R's start or the files; and the draws, or else the mean and variance.
+
+    The model is one exponential, or a sum of them.
+    """
+    values, call = model.params, f"vgm({model.nugget}, 'Nug', 0)"
+    for name in (name for name in values if name.startswith("variance")):
+        scale = values[name.replace("variance", "scale")]
+        call = f"vgm({values[name]}, 'Exp', {scale}, add.to = {call})"
     with tempfile.TemporaryDirectory() as name:
-        folder, script = Path(name), Path(__file__).with_name("gstat.R")
-        data = pd.DataFrame(fit.data.coords, columns=["x", "y"]).assign(value=fit.data.values)
-        data.to_csv(folder / "data.csv", index=False)
-        pd.DataFrame(targets, columns=["x", "y"]).to_csv(folder / "targets.csv", index=False)
-        seconds = subprocess.check_output(["Rscript", script, folder, *map(str, numbers)])
+        folder, axes = Path(name), list("xyz")[: targets.shape[1]]
+        known = pd.DataFrame(data.coords, columns=axes).assign(value=data.values)
+        known.to_csv(folder / "data.csv", index=False)
+        pd.DataFrame(targets, columns=axes).to_csv(folder / "targets.csv", index=False)
+        command = "Rscript", Path(__file__).with_name("gstat.R"), folder, call, mean, draws, *block
+        seconds = subprocess.check_output(list(map(str, command)))
         return float(seconds), pd.read_csv(folder / "answer.csv").to_numpy().T
 
 
+def ore_body() -> tuple[bl.Data, bl.Model, bl.Data, bl.Data]:
+    """196 drillholes and their model; and the true grades at 10,000 points and in 1,000 blocks."""
+    random = np.random.default_rng(0)
+    collars = 400 * (np.indices((14, 14)).reshape(2, -1).T + 0.4 * random.random((196, 2)))
+    holes = np.column_stack([collars.repeat(80, 0), np.tile(10.0 * np.arange(80), 196)])
+    points = random.random((10_000, 3)) * holes.max(axis=0)
+    centres = bl.Grid((10, 10, 10), BLOCK, origin=(1500, 1500, 150)).coords
+    offsets = ((np.indices((12, 12, 4)).reshape(3, -1).T + 0.5) / (12, 12, 4) - 0.5) * BLOCK
+    long = bl.Exponential(nugget=0.2, variance=0.25, scale=2000)
+    model = long + bl.Exponential(variance=1, scale=60)
+    places = np.vstack([holes, points, (centres[:, None] + offsets).reshape(-1, 3)])
+    values = np.split(bl.simulate(places, model, seed=0), np.cumsum([len(holes), len(points)]))
+    blocks = bl.Data(centres, values[2].reshape(len(centres), -1).mean(axis=1))
+    return bl.Data(holes, values[0]), model, bl.Data(points, values[1]), blocks
+
+
 def against_gstat() -> None:
-    """Both get one fit's parameters, and gstat its mean and 30 neighbours."""
+    """Both get the same parameters, and gstat a known mean and 30 neighbours."""
     if not has_gstat():
         print("Skipped gstat: it needs R and the package, such as Debian's r-cran-gstat.")
         return
-    train, test = heaton()
-    fresh = partial(
-        bl.fit, train, bl.Exponential(), bl.Vecchia(10)
-    )  # A fit keeps what it computes.
-    fit, rows = fresh(), []
+    rows = []
 
-    def add(job: str, seconds: list[float], moments: list[tuple[np.ndarray, np.ndarray]]) -> None:
-        scores = [bl.score(test.values, mean, std) for mean, std in moments]
+    def add(job: str, data: bl.Data, model: bl.Model, truth: bl.Data, **options: Any) -> None:
+        call = partial(bl.simulate_conditional, seed=0) if "size" in options else bl.krige
+        seconds, found = timed(partial(call, data, model, truth.coords, **options), 3)
+        mean = bl.krige(data, model, truth.coords[:1]).coefficients["intercept"]
+        draws, block = options.get("size", 0), options.get("block", ())
+        peer, theirs = by_gstat(data, model, mean, truth.coords, draws, block)
+        if draws:
+            moments = [(own.mean(axis=0), own.std(axis=0, ddof=1)) for own in (found, theirs)]
+        else:
+            moments = [(found.mean, found.std), (theirs[0], np.sqrt(theirs[1]))]
+        scores = [bl.score(truth.values, *own) for own in moments]
         rows.append(
             [
                 job,
-                *(f"{own:.2f}" for own in seconds),
-                f"{seconds[1] / seconds[0]:.1f}",
+                f"{seconds:.2f}",
+                f"{peer:.2f}",
+                f"{peer / seconds:.1f}",
                 "; ".join(f"{own.rmse:.3f}" for own in scores),
                 "; ".join(f"{own.coverage:.3f}" for own in scores),
             ]
         )
 
-    seconds, found = timed(partial(fresh().predict, test))
-    peer, (mean, variance) = by_gstat(fit, test.coords)
-    add("kriging", [seconds, peer], [(found.mean, found.std), (mean, np.sqrt(variance))])
-    seconds, draws = timed(partial(fresh().simulate, test.coords, size=DRAWS, seed=0))
-    peer, theirs = by_gstat(fit, test.coords, DRAWS)
-    moments = [(own.mean(axis=0), own.std(axis=0, ddof=1)) for own in (draws, theirs)]
-    add(f"{DRAWS} conditional draws", [seconds, peer], moments)
+    train, test = heaton()
+    model = bl.fit(train, bl.Exponential(), bl.Vecchia(10)).model
+    add("Heaton: kriging", train, model, test)
+    add(f"Heaton: {DRAWS} conditional draws", train, model, test, size=DRAWS)
+    assays, model, points, blocks = ore_body()
+    add("drillholes: 10,000 points", assays, model, points)
+    add("drillholes: 1,000 blocks", assays, model, blocks, block=BLOCK)
     report("gstat", ["", "blocklik, s", "gstat, s", "times faster", "RMSE", "95% coverage"], rows)
 
 

@@ -1,4 +1,4 @@
-// From sites to an estimate by bi-CL, and on to a prediction, with no Python.
+// From sites to an estimate by bi-CL, and on to predictions, draws and validation, with no Python.
 #include <blocklik/blocklik.hpp>
 #include <cmath>
 #include <cstdio>
@@ -57,14 +57,26 @@ int main() {
   std::printf("value %.4f after %d steps\nnugget %.6f, variance %.6f, scale %.6f, mean %.6f\n",
               estimate.value, estimate.iterations, found[0], found[1], found[2], found[3]);
 
-  // Simple kriging about the estimated mean. One solve serves any number of targets.
-  const double centre[] = {0.5, 0.5};
-  const bl::Points targets(centre, 1, 2);
-  const bl::LatentKriging kriging(points, points, covariance_at(estimate.parameters));
-  const Eigen::VectorXd residuals = Eigen::VectorXd::Map(values.data(), kCount).array() - mean;
-  const bl::LatentPrediction kriged = kriging.predict(targets, targets, kriging.solve(residuals));
-  std::printf("at the centre: %.4f +- %.4f\n", mean + kriged.mean(0, 0),
-              std::sqrt(kriged.variance[0]));
+  // Kriging with a trend along x: the design has a constant and the first coordinate.
+  const auto design = [](const bl::Points& at) {
+    bl::RowMatrix columns(at.size(), 2);
+    for (bl::Index i = 0; i < at.size(); ++i) columns.row(i) << 1, at[i][0];
+    return columns;
+  };
+  const auto observed = Eigen::VectorXd::Map(values.data(), kCount);
+  const bl::Kriging kriging(points, observed, covariance_at(estimate.parameters), {design(points)});
+
+  const double places[] = {0.5, 0.5, 0.52, 0.5};
+  const bl::Points two(places, 2, 2);
+  const bl::Targets targets(two, design(two));
+  const bl::Prediction map = kriging.predict(targets);
+  const Eigen::MatrixXd draws = kriging.simulate(targets, 30, /*seed=*/0);
+  const bl::Prediction left_out = kriging.leave_one_out();
+  std::printf("at the centre: %.4f +- %.4f, and in a draw %.4f\n", map.mean[0],
+              std::sqrt(map.variance[0]), draws(0, 0));
+  std::printf("slope along x: %.4f\nroot mean squared error, leaving one out: %.4f\n",
+              kriging.trend().coefficients[1],
+              (left_out.mean - observed).norm() / std::sqrt(kCount));
 
   bool agrees = estimate.converged;
   for (int k = 0; k < 4; ++k) agrees = agrees && std::abs(found[k] / kFromPython[k] - 1) < 1e-4;

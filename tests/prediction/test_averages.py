@@ -1,5 +1,7 @@
 """Means over blocks and polygons, against the dense joint distribution of their points."""
 
+from unittest import mock
+
 import dense_kriging
 import numpy as np
 import pytest
@@ -7,7 +9,7 @@ import pytest
 import blocklik as bl
 import cases
 import sources
-from blocklik._prediction.averages import large_regions
+from blocklik import _core
 
 MODEL = bl.Exponential(nugget=0.1, variance=0.6, scale=0.2)
 DATA = cases.field(400, MODEL)
@@ -115,13 +117,61 @@ def test_simulated_blocks_scatter_as_predicted(transform):
 
 
 @pytest.mark.parametrize("nugget", [0, 1])
-def test_the_sparse_variance_of_a_large_region_is_the_summed_one(nugget, monkeypatch):
-    options = {"block": (0.9, 0.9), "neighbors": 120}
-    summed = bl.krige(DATA, MODEL.replace(nugget=nugget), [[0.6, 0.5]], **options)
-    monkeypatch.setattr(large_regions, "_MOST_DIRECT", 0)
-    sparse = bl.krige(DATA, MODEL.replace(nugget=nugget), [[0.6, 0.5]], **options)
+def test_the_sparse_variance_of_a_large_region_is_the_summed_one(nugget):
+    options, model = {"block": middles([0.9, 0.9], 50)}, MODEL.replace(nugget=nugget)
+    summed, sparse = (
+        bl.krige(DATA, model, [[0.6, 0.5]], **options, neighbors=k) for k in (None, 120)
+    )
     assert sparse.std != summed.std
     check(sparse, [(summed.mean[0], summed.std[0])], 0.02)
+
+
+@pytest.mark.parametrize("variance", [0.3, 2])
+def test_a_large_lognormal_region_has_the_dense_moments(variance):
+    model, offsets = MODEL.replace(variance=variance, scale=0.05), middles([1.2, 0.8], 40)
+    mean, covariance = dense_kriging.posterior(DATA, model, bl.Sites(CENTRES[1] + offsets))
+    each = np.exp(mean + (np.diag(covariance) + model.nugget) / 2) / len(offsets)
+    skewed = bl.Data(DATA.coords, np.exp(DATA.values))
+    found = bl.krige(skewed, model, CENTRES[1:2], block=offsets, transform="log")
+    check(found, [(each.sum(), np.sqrt(each @ np.expm1(covariance) @ each))], 0.02)
+
+
+def prior_moments(model, size, log):
+    """Of the mean over a box with no data near: by the lags of a fine lattice, for a mean of 0."""
+    steps = 1500
+    lags = np.stack(np.meshgrid(*(np.arange(steps) * side / steps for side in size)), -1)
+    shares = (1 - np.arange(steps) / steps) * np.where(np.arange(steps), 2, 1) / steps
+    variance = sum(value for name, value in model.params.items() if "variance" in name)
+    covariance = variance * model.correlation(np.linalg.norm(lags, axis=-1))
+    level = np.exp(variance / 2) if log else 1
+    return level * log, level * np.sqrt(
+        shares @ (np.expm1(covariance) if log else covariance) @ shares
+    )
+
+
+@pytest.mark.filterwarnings("ignore:all the targets lie so far")
+@pytest.mark.parametrize("log", [False, True])
+@pytest.mark.parametrize("size", [(1, 1), (1, 0.01)])
+@pytest.mark.parametrize(
+    "model",
+    [
+        *(bl.Exponential(variance=1.5, scale=scale) for scale in (0.1, 0.02, 0.004)),
+        bl.Gaussian(variance=1, scale=0.03),
+        bl.Exponential(variance=1, scale=0.01) + bl.Matern(2.5, variance=0.002, scale=1),
+    ],
+    ids=repr,
+)
+def test_a_region_needs_no_more_points_however_short_the_scale(model, size, log):
+    geopandas, shapely = map(pytest.importorskip, ("geopandas", "shapely"))
+    data, expected = bl.Data([[-900, 0], [-900, 50]], [1, 2]), [prior_moments(model, size, log)]
+    options = {"mean": 0, "transform": "log" if log else None}
+    polygon = geopandas.GeoSeries([shapely.box(0, 0, *size)])
+    with mock.patch.object(_core, "Regions", wraps=_core.Regions) as made:
+        check(bl.krige(data, model, [[0, 0]], block=size, **options), expected, 0.05)
+        check(bl.krige(data, model, polygon, **options), expected, 0.05)
+    assert max(call.args[1].size for call in made.call_args_list) <= 100
+    draws = bl.simulate_conditional(data, model, polygon, size=3000, seed=0, **options)
+    assert draws.std() == pytest.approx(expected[0][1], rel=0.07)
 
 
 @pytest.mark.parametrize("neighbors", [None, 120])

@@ -11,8 +11,7 @@ import blocklik as bl
 import cases
 from blocklik import _core
 from blocklik._covariance.process import Process
-from blocklik._prediction.kriging import exact_source
-from blocklik._prediction.kriging.trend import TrendEstimate
+from blocklik._prediction.trend import TrendEstimate
 from blocklik._prediction.options import PredictionOptions
 from blocklik._prediction.predictor import Predictor
 from blocklik._readers.data import table_of
@@ -28,7 +27,8 @@ def predictor(data, model=MODEL, trend=None):
 
 def in_cells(kept, coords, time=None, exact=False, **options):
     targets = read_targets(kept.table, coords, time=time).table
-    found = kept.predict_table(targets, PredictionOptions(**options), exact)
+    options |= {"neighbors": len(kept.table)} if exact else {}
+    found = kept.predict_table(targets, PredictionOptions(**options))
     return np.array([found.location, found.spread])
 
 
@@ -63,7 +63,7 @@ def patterns():
 
 
 @pytest.mark.parametrize("name", patterns())
-def test_cells_are_within_a_hundredth_of_exact_kriging(name):
+def test_cells_are_within_a_hundredth_of_exact_kriging(as_if_large, name):
     coords, time, model = patterns()[name]
     data = bl.Data(coords, bl.simulate(bl.Sites(coords, time=time), model, seed=0), time=time)
     random, kept = np.random.default_rng(1), predictor(data, model)
@@ -78,7 +78,7 @@ def test_cells_are_within_a_hundredth_of_exact_kriging(name):
 def test_leaving_one_out_in_cells_is_kriging_from_the_rest(large):
     data = large[0]
     found = bl.cross_validate(data, MODEL, mean=0)
-    assert found.neighbors == 64
+    assert found.neighbors == 48
     for row in range(0, len(data), 1500):
         nearest = np.argsort(np.hypot(*(data.coords - data.coords[row]).T))[1:300]
         rest = bl.Data(data.coords[nearest], data.values[nearest])
@@ -100,12 +100,9 @@ def test_a_prediction_depends_on_no_other_target_call_or_thread(large, options):
 
 
 def test_a_fit_builds_its_factor_once(large):
-    for data, module, name in (
-        (cases.field(300), exact_source, "Cholesky"),
-        (large[0], _core, "LatentKriging"),
-    ):
+    for data in cases.field(300), large[0]:
         fit = bl.fit(data, MODEL.replace(variance=None))
-        with mock.patch.object(module, name, wraps=getattr(module, name)) as built:
+        with mock.patch.object(_core, "Kriging", wraps=_core.Kriging) as built:
             for target in ([0.1, 0.1], [0.5, 0.5]):
                 fit.predict([target], local=True)
         assert built.call_count == 1
@@ -130,7 +127,7 @@ def test_the_memory_limit_holds_for_what_is_kept():
 
 def test_a_given_trend_takes_the_place_of_least_squares():
     data = cases.field(300)
-    targets, estimate = [[0.5, 0.5], [3, 3]], predictor(data).trend_estimate()
+    targets, estimate = [[0.5, 0.5], [3, 3]], predictor(data).job(PredictionOptions()).estimate()
     variance = estimate.trend.jacobian @ estimate.covariance @ estimate.trend.jacobian.T
     again = TrendEstimate.of(estimate.trend, estimate.coefficients, variance)
     for trend, mean in ((again, None), (TrendEstimate.of(estimate.trend, {"intercept": 7}), 7)):
@@ -182,13 +179,15 @@ def test_local_reaches_validation_blocks_and_draws():
     [bl.Matern(), bl.Gaussian(nugget=1e-18, variance=1, scale=0.5)],
     ids=["fitted", "given"],
 )
-def test_a_smooth_surface_without_noise_can_be_predicted(model):
+@pytest.mark.parametrize("exact", [True, False])
+def test_a_smooth_surface_without_noise_can_be_predicted(request, model, exact):
+    if not exact:
+        request.getfixturevalue("as_if_large")
     coords = np.random.default_rng(0).random((400, 2))
     values = np.sin(4 * coords[:, 0]) * np.cos(3 * coords[:, 1])
     data = bl.Data(coords[:300], values[:300])
     kept = predictor(data, bl.fit(data, model).model if model.free else model)
-    for exact in (True, False):
-        assert np.std(in_cells(kept, coords[300:], exact=exact)[0] - values[300:]) < 2e-3
+    assert np.std(in_cells(kept, coords[300:])[0] - values[300:]) < 2e-3
     assert kept.cross_validate(None, PredictionOptions(), 0.95, 0, False).rmse < 2e-3
     assert kept.cross_validate(None, PredictionOptions(neighbors=60), 0.95, 0, False).rmse < 5e-3
     draws = kept.simulate(coords[300:], PredictionOptions(), size=None, seed=0)

@@ -16,6 +16,7 @@
 #include "blocklik/families/likelihood.hpp"
 #include "blocklik/families/vecchia_field.hpp"
 #include "blocklik/geometry/spatial_order.hpp"
+#include "blocklik/kriging/kriging.hpp"
 #include "blocklik/likelihood/bi_conditional.hpp"
 #include "blocklik/likelihood/pairwise.hpp"
 #include "blocklik/likelihood/tapered.hpp"

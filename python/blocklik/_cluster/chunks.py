@@ -2,7 +2,6 @@
 
 import abc
 import itertools
-import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -25,7 +24,6 @@ class UnchunkedError(ValueError):
 
 
 class Chunks(abc.ABC):
-    count: float  # of targets; infinite if that is not known
     pieces: list[Any]
 
     def __init__(self, query: Query) -> None:
@@ -74,7 +72,7 @@ class Chunks(abc.ABC):
 class FrameChunks(Chunks):
     def __init__(self, frame: Any, query: Query, columns: dict[str, Any]) -> None:
         super().__init__(query)
-        self._frame, self.count, self.pieces = frame, math.inf, _partitions(frame)
+        self._frame, self.pieces = frame, _partitions(frame)
 
     def joined(self, blocks: list[Any], name: str) -> Any:
         return self._beside({name: blocks}, keep=False)[name]
@@ -152,7 +150,6 @@ class ArrayChunks(Chunks):
         labels = frame.time_name or "time", frame.variable_name, frame.replicate_name
         self._placing = {*axes, *labels, "variable", "replicate"}
         needed = self._placing | {covariate.name for covariate in frame.covariates}
-        self.count = math.prod(map(sum, self._sizes))
         self.pieces = [self._hollow(array.isel(cut), needed) for cut in self._slices]
 
     def sample(self) -> Targets | None:

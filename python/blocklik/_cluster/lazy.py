@@ -91,10 +91,8 @@ def predict_lazily(
     if (sample := chunks.sample()) is not None:
         data = predictor.sample if isinstance(predictor, ClusterPredictor) else predictor.table
         warn_if_far(data, predictor.process, sample, sampled=True)
-    if isinstance(predictor, ClusterPredictor):
-        query, coefficients, neighbors = predictor.settle(query, chunks.count)
-    else:
-        query, coefficients, neighbors = TilePredictor(predictor).settle(query, chunks.count)
+    source = predictor if isinstance(predictor, ClusterPredictor) else TilePredictor(predictor)
+    coefficients, neighbors = source.describe(query)
     asked = _constant(query)
     targets = [_later(_read, asked, *pair) for pair in zip(chunks.pieces, parts, strict=True)]
     if isinstance(predictor, ClusterPredictor) and len(predictor) > 1:

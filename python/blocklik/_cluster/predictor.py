@@ -1,7 +1,7 @@
 """Prediction from data on a cluster: a predictor for each tile, which holds it with a halo."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from operator import methodcaller
 from typing import Any
@@ -13,10 +13,10 @@ from .._estimation.estimate import Estimate
 from .._observations.table import Table
 from .._prediction.distributions.predictive import Distribution
 from .._prediction.far_targets import warn_if_far
-from .._prediction.kriging.trend import TrendEstimate
 from .._prediction.options import FoldsLike, PredictionOptions
 from .._prediction.predictor import Predictor
 from .._prediction.results import CrossValidation, Prediction, prediction_of
+from .._prediction.trend import TrendEstimate
 from .._readers.data import SitesLike
 from .._readers.targets import Targets
 from .._support.progress import ProgressOption
@@ -26,11 +26,10 @@ from .query import Query
 from .routing import Route, Router, blended
 from .workers import Future
 
-# A query as all its targets share it, with the coefficients and neighbours of their prediction
-Settled = tuple[Query, dict[str, float], int | None]
+Description = tuple[dict[str, float], int | None]  # a prediction's coefficients and neighbours
 
-_NEAR_PER_AVERAGED = 32  # Noise makes a prediction reach further, and a halo must do so too.
-_BYTES_PER_SITE = 800  # of a predictor with its posterior
+_NEAR_PER_USED = 4  # A target on a border is blended from patches on either side of it.
+_BYTES_PER_SITE = 500  # of a predictor that has opened all its tree
 
 
 @dataclass(frozen=True)
@@ -45,24 +44,18 @@ class TilePredictor:
     ) -> "TilePredictor":
         return cls(Predictor(Table.concat([own, *halo]) if halo else own, process, trend))
 
-    def settle(self, query: Query, count: float | None) -> Settled:
-        """Decides once for `count` targets whether to krige exactly; with None, never."""
-        predictor, neighbors = self.predictor, query.options.neighbors
-        exact = count is not None and predictor.planner.is_exact(int(min(count, 2**62)), neighbors)
-        query = replace(query, exact=exact)
-        predictor.predict_table(
-            predictor.table.take(slice(0)), query.options, query.exact
-        )  # checks them
-        trend = predictor.trend_estimate(exact, query.options.ols, neighbors)
-        return query, trend.coefficients, predictor.neighbors_used(exact, neighbors)
+    def describe(self, query: Query) -> Description:
+        self.predictor.predict_table(self.predictor.table.take(slice(0)), query.options)  # checks
+        job = self.predictor.job(query.options)
+        return job.estimate().coefficients, job.neighbors
 
     def predict(self, targets: Targets, query: Query) -> Distribution:
-        return self.predictor.predict_table(targets, query.options, query.exact)
+        return self.predictor.predict_table(targets, query.options)
 
     def follow(self, route: Route | None, query: Query) -> Distribution | None:
         if route is None:
             return None
-        return self.predictor.predict_table(route.targets, query.options, query.exact)
+        return self.predictor.predict_table(route.targets, query.options)
 
     def ask(self, question: Callable[[Predictor], Any]) -> Any:
         return question(self.predictor)
@@ -83,10 +76,9 @@ class ClusterPredictor:
         if len(self) > 1:
             trend = data.trend(self.process.mean, self.process.margin)
             self._trend = TrendEstimate.of(trend, fitted.coefficients)
-            averaged = self.workers.call(
-                _averaged, self._in_tiles.tiles[0], self.process, self._trend
-            )
-            self._near = _NEAR_PER_AVERAGED * averaged
+            first = self._in_tiles.tiles[0]
+            used = self.workers.call(_observations_used, first, self.process, self._trend)
+            self._near = _NEAR_PER_USED * used
             self.router = self.workers.submit(
                 Router, data.landmarks, self._in_tiles.boxes, data.units, self._near / data.count
             )
@@ -105,10 +97,9 @@ class ClusterPredictor:
             self._kept[k] = self.of_tile(k, self.workers.submit)
         return self._kept[k]
 
-    def settle(self, query: Query, count: float) -> Settled:
-        alone = count if len(self) == 1 else None
-        settled: Settled = self.workers.call(TilePredictor.settle, self.kept(0), query, alone)
-        return settled
+    def describe(self, query: Query) -> Description:
+        found: Description = self.workers.call(TilePredictor.describe, self.kept(0), query)
+        return found
 
     def predict(
         self, coords: SitesLike, options: PredictionOptions, progress: ProgressOption
@@ -116,7 +107,7 @@ class ClusterPredictor:
         query = Query.of(self.outline, self.process, options)
         targets, workers = query.read(coords, options.columns), self.workers
         warn_if_far(self.sample, self.process, targets)
-        query, coefficients, neighbors = self.settle(query, len(targets))
+        coefficients, neighbors = self.describe(query)
         if self.router is None:
             found = workers.call(TilePredictor.predict, self.kept(0), targets, query)
         else:
@@ -161,8 +152,9 @@ class ClusterPredictor:
         return self.workers.call(TilePredictor.ask, self.kept(0), methodcaller(name, *arguments))
 
 
-def _averaged(tile: Table, process: Process, trend: TrendEstimate | None) -> float:
-    return Predictor(tile, process, trend).sites_averaged()
+def _observations_used(tile: Table, process: Process, trend: TrendEstimate | None) -> int:
+    """Noise makes a prediction reach further, and a halo must do so too."""
+    return Predictor(tile, process, trend).job(PredictionOptions()).kriging.observations_used()
 
 
 def routes_of(router: Router, targets: Targets) -> dict[int, Route]:

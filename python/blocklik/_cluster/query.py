@@ -16,7 +16,6 @@ class Query:
     outline: Table
     with_covariates: bool
     options: PredictionOptions  # without the columns, which each chunk of the targets brings
-    exact: bool | None = None  # once it is settled
 
     @classmethod
     def of(cls, outline: Table, process: Process, options: PredictionOptions) -> Self:

@@ -1,68 +1,57 @@
-from .._support.types import Floats, Ints
+from collections.abc import Sequence
+
+from .._support.types import Floats
 from .covariance import CovarianceFunction
 from .geometry import Points
 
 jitters: list[float]
 
-class SingularCellError(ValueError): ...
+class SingularSitesError(ValueError): ...
 
-class Cells:
-    def __init__(self, search: Points, /) -> None: ...
-    def sites_near(self, targets: Points, count: int, most: int, /) -> Ints: ...
-    def count_within(self, centres: Points, radii: Floats, /) -> Ints: ...
-
-class _Kriging:
-    def krige(
-        self,
-        points: Points,
-        centres: Points,
-        wanted: CovarianceFunction,
-        columns: Floats,
-        count: int,
-        shares: Floats,
-        explain: bool,
-        own: Ints,
-        /,
-    ) -> tuple[Floats, Floats]: ...
-
-class CellKriging(_Kriging):
-    cells: Cells
-    sites: Points
-    covariance: CovarianceFunction
-    def __init__(self, sites: Points, search: Points, of: CovarianceFunction, /) -> None: ...
-    def pool(
-        self,
-        points: Points,
-        search: Points,
-        shares: Floats,
-        wanted: CovarianceFunction,
-        count: int,
-        /,
-    ) -> Floats: ...
-
-class Screening:
-    rough: bool
-    mean_neighbors: int
-    averaged: float
-
-def measure_screening(
-    sites: Points, search: Points, field: CovarianceFunction, noise: Floats, /
-) -> Screening: ...
-
-class LatentKriging(_Kriging):
-    screening: Screening
-    cell_kriging: CellKriging
-    observations: Ints
+class KrigingOptions:
     def __init__(
         self,
-        points: Points,
-        search: Points,
-        of: CovarianceFunction,
-        part_and_rest: tuple[CovarianceFunction, CovarianceFunction] | None,
+        neighbors: int,
+        most_exact: int,
+        strict: bool = False,
+        metric: Floats | None = None,
+        sorted: bool = False,
+    ) -> None: ...
+    def is_exact(self, sizes: Sequence[int], /) -> bool: ...
+
+class Targets:
+    def __init__(self, points: Points, design: Floats, latent: bool, local: bool, /) -> None: ...
+
+class Regions:
+    def __init__(self, points: Targets, weights: Floats, lattices: Floats, /) -> None: ...
+
+class Prediction:
+    mean: Floats
+    variance: Floats
+    shortfall: float
+
+class Kriging:
+    trend: tuple[Floats, Floats]
+    def __init__(
+        self,
+        sites: Points,
+        values: Floats,
+        covariance: CovarianceFunction,
+        design: Floats | None,
+        trend: tuple[Floats, Floats] | None,
+        options: KrigingOptions,
         /,
     ) -> None: ...
-    def solve(self, values: Floats, /) -> Floats: ...
-    def color(self, white: Floats, /) -> Floats: ...
-    def whiten(self, values: Floats, solved: Floats, /) -> Floats: ...
-    def leave_one_out(self, values: Floats, solved: Floats, /) -> tuple[Floats, Floats]: ...
-    def variance_of_sum(self, weights: Floats, /) -> float: ...
+    def of_part(self, part: CovarianceFunction, /) -> Kriging: ...
+    def with_ordinary_trend(self) -> Kriging: ...
+    def neighbors(self) -> int: ...
+    def observations_used(self) -> int: ...
+    def predict(self, targets: Targets, /) -> Prediction: ...
+    def simulate(self, targets: Targets, size: int, seed: int, /) -> tuple[Floats, float]: ...
+    def leave_one_out(self, local: bool, /) -> Prediction: ...
+    def average(self, regions: Regions, /) -> Prediction: ...
+    def variance_of(
+        self, regions: Regions, terms: Floats, spread: Floats, variance: Floats, /
+    ) -> Floats: ...
+    def local_factors(self, points: Points, /) -> Floats: ...
+    def count_near(self, outlines: Points, run: int, /) -> list[int]: ...

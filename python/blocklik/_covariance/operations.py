@@ -10,6 +10,8 @@ from .._support.errors import check_count, check_type
 from .._support.types import Floats
 from .base import Model, Values
 
+_FARTHEST = 1e140  # Beyond it, squared distances would overflow.
+
 
 def model_on(model: Any, table: Table) -> Model:
     """The model with the parameters that it has on these sites, where it must be valid."""
@@ -74,14 +76,6 @@ def part_covariance(model: Model, part: Any) -> _core.CovarianceFunction:
     return model._part_covariance(number)
 
 
-def part_and_rest(
-    model: Model, part: int
-) -> tuple[_core.CovarianceFunction, _core.CovarianceFunction]:
-    """As `part_covariance`, with that of all the other parts. There must be some."""
-    others = [k for k in range(1, count_parts(model) + 1) if k != part]
-    return model._part_covariance(part), model._part_covariance(*others)
-
-
 def longest(model: Model, role: str) -> float | None:
     """The greatest known value among the parameters with this role."""
     values = [x for name, x in model.params.items() if model._parameters[name].role == role]
@@ -93,12 +87,23 @@ def same_family(a: Model, b: Model) -> bool:
     return a._family() == b._family()
 
 
+def isotropic_map(points: _core.Points, model: Model) -> Floats:
+    """The 4 by 4 matrix that takes their rows to where the correlation is about isotropic."""
+    matrix, width = np.eye(4), points.dimension + points.has_time
+    if model._lag_layout.directional or model._lag_layout.temporal:
+        matrix[:width, :width] = model._to_isotropic(points.dimension, points.has_time)
+    farthest = max(points.rows.max(initial=0), -points.rows.min(initial=0))
+    if float(farthest) * float(np.abs(matrix).max()) > _FARTHEST:
+        raise ValueError("the places are too far apart in the model's units; check its scales")
+    return matrix
+
+
 def model_space(points: _core.Points, model: Model) -> _core.Points:
     """The points in coordinates where the model's correlation is about isotropic."""
+    matrix, width = isotropic_map(points, model), points.dimension + points.has_time
     if not (model._lag_layout.directional or model._lag_layout.temporal):
         return points
-    matrix = model._to_isotropic(points.dimension, points.has_time)
     # Unlike BLAS, this gives a site the same bits whatever other sites come with it.
-    rows = sum(np.outer(*pair) for pair in zip(points.rows.T, matrix.T, strict=True))
+    rows = sum(np.outer(points.rows[:, k], matrix[:width, k]) for k in range(width))
     marks = points.variable, points.replicate, points.error_variance
     return _core.Points(np.asarray(rows)).marked(*marks)

@@ -11,10 +11,10 @@ from .._designs.base import Method
 from .._observations.table import Table
 from .._observations.trend import Trend
 from .._prediction.distributions.predictive import Predictive
-from .._prediction.kriging.trend import TrendEstimate
 from .._prediction.options import PredictionOptions
 from .._prediction.predictor import Predictor
 from .._prediction.results import CrossValidation, validation_of
+from .._prediction.trend import TrendEstimate
 from .._support.types import Floats, Ints
 from .base import column_or, effort
 from .distribution import CensoredValue, ExpectedValue, NewValue
@@ -128,6 +128,6 @@ class LatentPredictor(Predictor):
             return CensoredValue(**vars(found), sides=column_or(held, "censored", 0))
         return self._of_values(found, held, False)
 
-    def _without(self, training: Ints, ols: bool) -> "LatentPredictor":
+    def _without(self, training: Ints) -> "LatentPredictor":
         rest = self.observations.take(training)
         return LatentPredictor(rest, self._fitted, self._coefficients, self._method)

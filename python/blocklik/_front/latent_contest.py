@@ -18,7 +18,7 @@ from .._support.progress import Progress
 from .choice import Candidate, Choice
 from .contest import Contest, Entry, checked_outcome, fit_candidate
 from .result import Fit
-from .trial import MOST_EXACT, Outcome, Trial
+from .trial import Outcome, Trial
 
 
 class LatentTrial(Trial):
@@ -39,8 +39,7 @@ class LatentTrial(Trial):
         fitted = estimate(training)
         assert isinstance(fitted.process, LatentProcess)
         predictor = LatentPredictor(training, fitted.process, fitted.coefficients, Vecchia())
-        exact = len(training) <= MOST_EXACT
-        field = predictor.predict_table(held, PredictionOptions(ols=options["ols"]), exact)
+        field = predictor.predict_table(held, PredictionOptions(ols=options["ols"]))
         assert isinstance(field, Predictive)
         found = predictor.scorable(field, held)
         return Outcome(found.losses(held.observed), found.standardized(held.observed))

@@ -353,8 +353,8 @@ class Fit:
             exposure: With a family, what multiplies each expected value: a number, one for each
                 target, or a column's name. It is 1 unless the targets are `Data` that have it.
             trials: With the binomial family, the number of trials, given like `exposure`.
-            neighbors: How many observations each target is kriged from. By default all of them:
-                exactly if that is quick, and otherwise by a sparse approximation.
+            neighbors: How many observations each target is kriged from. By default, small data
+                are kriged exactly, and others from as many as come close to that.
             latent: Describe the field without its nugget, and not a new observation.
             component: Predict only this part of a sum, counted from 1, without trend or nugget.
             block: Predict the mean over a box round each target, given its size along each axis and
@@ -419,8 +419,8 @@ class Fit:
             time: The times of targets given as `folds`, if they do not hold them.
             variable: Hold out and score only the observations of this variable.
             replicate: Hold out and score only the observations of this realisation.
-            neighbors: How many observations each target is kriged from. By default all of them:
-                exactly if that is quick, and otherwise by a sparse approximation.
+            neighbors: How many observations each target is kriged from. By default, small data
+                are kriged exactly, and others from as many as come close to that.
             local: Rescale the standard deviations by the leave-one-out residuals near each target.
             ols: Estimate the trend by ordinary least squares, as regression kriging does.
             parameter_uncertainty: Allow for the error in the estimated parameters. It matters most
@@ -486,8 +486,8 @@ class Fit:
             exposure: With a family, what multiplies each expected value: a number, one for each
                 target, or a column's name. It is 1 unless the targets are `Data` that have it.
             trials: With the binomial family, the number of trials, given like `exposure`.
-            neighbors: How many observations each target is kriged from. By default all of them:
-                exactly if that is quick, and otherwise by a sparse approximation.
+            neighbors: How many observations each target is kriged from. By default, small data
+                are kriged exactly, and others from as many as come close to that.
             latent: Describe the field without its nugget, and not a new observation.
             component: Predict only this part of a sum, counted from 1, without trend or nugget.
             block: Predict the mean over a box round each target, given its size along each axis and

@@ -15,13 +15,13 @@ from .._observations.table import Table
 from .._observations.trend import Trend, rows_by_variable
 from .._prediction.distributions.predictive import Losses
 from .._prediction.folds.splits import Fold, make_folds
-from .._prediction.kriging.trend import TrendEstimate
 from .._prediction.options import PredictionOptions
 from .._prediction.predictor import Predictor
+from .._prediction.trend import TrendEstimate
 from .._support.types import Floats, Ints
 
 _MOST_HELD_OUT = 8000  # They leave the difference of two scores a noise of about 0.1%.
-MOST_EXACT = 1000  # training rows
+_MOST_EXACT = 1000  # training rows
 _NEIGHBORS = 60  # beyond those; they add under 1% to the squared error, alike for all candidates
 _MOST_FOR_A_FOLD_S_TREND = 5000  # rows; with more it costs far more than the predictions do
 _MOST_FOLD_ROWS = 500_000  # the training rows of all folds together
@@ -117,9 +117,9 @@ class Trial:
         return self.gain((old - new) / (old.mean() or 1))
 
     def _predicted(self, predictor: Predictor, rows: Ints, options: dict[str, Any]) -> Outcome:
-        held, exact = self._table.take(rows), len(predictor.table) <= MOST_EXACT
+        held, exact = self._table.take(rows), len(predictor.table) <= _MOST_EXACT
         count = None if exact else _NEIGHBORS * min(len(self._table.frame.variables) or 1, 2)
-        found = predictor.predict_table(held, PredictionOptions(neighbors=count, **options), exact)
+        found = predictor.predict_table(held, PredictionOptions(neighbors=count, **options))
         return Outcome(found.losses(held.observed), found.standardized(held.observed))
 
 

@@ -39,8 +39,8 @@ def cross_validate(
         data: The observations.
         model: A model with a value for every parameter. A nugget left out is 0.
         mean: A known constant mean. None estimates an intercept and the covariates' coefficients.
-        neighbors: How many observations each target is kriged from. By default all of them: exactly
-            if that is quick, and otherwise by a sparse approximation.
+        neighbors: How many observations each target is kriged from. By default, small data
+            are kriged exactly, and others from as many as come close to that.
         level: The probability that each interval is meant to cover.
         folds: What to hold out. None leaves out one observation at a time. A number holds out so
             many spatial blocks in turn, and a label for each observation holds out each label's.

@@ -76,8 +76,8 @@ def krige(
             by name.
         mean: A known constant, for simple kriging. None estimates the intercept and the covariates'
             coefficients by generalised least squares.
-        neighbors: How many observations each target is kriged from. By default all of them: exactly
-            if that is quick, and otherwise by a sparse approximation.
+        neighbors: How many observations each target is kriged from. By default, small data
+            are kriged exactly, and others from as many as come close to that.
         latent: Describe the field without its nugget, and not a new observation.
         trend: `"linear"` or `"quadratic"` adds that polynomial in the coordinates to the mean.
         transform: `"log"`, or a `BoxCox` or `SinhArcsinh` with its parameters given. The model and

@@ -19,7 +19,7 @@ from .distributions.mixture import Mixture
 from .distributions.predictive import Distribution
 from .draws.unconditional import checked_size
 from .folds.splits import Folds
-from .kriging.job import Job
+from .job import Job
 from .options import PredictionOptions
 from .predictor import HeldOut, Predictor
 
@@ -43,10 +43,8 @@ class MixturePredictor(Predictor):
     def __reduce__(self) -> tuple[Any, ...]:
         return MixturePredictor, (self.table, self.process, self.processes)
 
-    def predict_table(
-        self, targets: Table | Targets, options: PredictionOptions, exact: bool | None = None
-    ) -> Distribution:
-        return self._mixed(lambda part: part.predict_table(targets, options, exact))
+    def predict_table(self, targets: Table | Targets, options: PredictionOptions) -> Distribution:
+        return self._mixed(lambda part: part.predict_table(targets, options))
 
     def leave_one_out(self, options: PredictionOptions) -> Distribution:
         """A row is left out of the posterior too, by dividing by its density (Gelfand, 1996)."""
@@ -80,7 +78,7 @@ class MixturePredictor(Predictor):
     ) -> tuple[Distribution, Job]:
         what = f"predicting at {len(targets):,} sites with parameter_uncertainty"
         require_memory(32 * len(self.processes) * len(targets), what, "Predict in parts")
-        job = self._job_for(targets, regions, options)
+        job = self.job(options)
 
         def predict(part: Predictor) -> Distribution:
             return part._predict_at(targets, regions, options, False)[0]

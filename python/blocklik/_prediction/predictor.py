@@ -13,7 +13,6 @@ from .._readers.notes import unused
 from .._readers.targets import Targets, read_targets
 from .._support.errors import check_flag
 from .._support.progress import Progress, ProgressOption
-from .._support.runtime import require_memory
 from .._support.types import Bools, Floats, Ints, Seed
 from .averages.means import averages
 from .averages.regions import Regions, regions_of
@@ -23,12 +22,11 @@ from .draws.unconditional import checked_size
 from .far_targets import warn_if_far
 from .folds.reading import read_folds, rows_labelled
 from .folds.splits import Folds, each_fold
-from .kriging.job import Job
-from .kriging.subsets import ROWS_FOR_A_TREND
-from .kriging.trend import TrendEstimate
+from .job import Job
+from .kriger import Kriger
 from .options import FoldsLike, PredictionOptions
-from .planner import Planner
 from .results import CrossValidation, Prediction, prediction_of, validation_of
+from .trend import TrendEstimate
 
 
 @dataclass(frozen=True)
@@ -56,14 +54,11 @@ class Predictor:
         strict: bool = False,
     ) -> None:
         self.table, self.process = table, process.completed()
-        self.planner = Planner(table, self.process, trend, strict)
+        self._kriger = Kriger(table, self.process, trend, strict)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return partial(Predictor, strict=self.planner.strict), (
-            self.table,
-            self.process,
-            self.planner.trend,
-        )
+        kriger = self._kriger
+        return partial(Predictor, strict=kriger.strict), (self.table, self.process, kriger.given)
 
     def predict(
         self, coords: SitesLike, options: PredictionOptions, progress: ProgressOption
@@ -72,14 +67,11 @@ class Predictor:
         regions = regions_of(targets.table, targets.areas, options.block)
         found, job = self._predict_at(targets.table, regions, options, progress)
         found = self._of_values(found, targets.table, options.latent or regions is not None)
-        return prediction_of(found, targets, job.kriger.estimate().coefficients, job.neighbors)
+        return prediction_of(found, targets, job.estimate().coefficients, job.neighbors)
 
-    def predict_table(
-        self, targets: Table | Targets, options: PredictionOptions, exact: bool | None = None
-    ) -> Distribution:
+    def predict_table(self, targets: Table | Targets, options: PredictionOptions) -> Distribution:
         """At targets that are already in the data's frame. Any known errors of theirs count."""
-        exact = self.planner.is_exact(len(targets), options.neighbors) if exact is None else exact
-        job = self._job(exact, options)
+        job = self.job(options)
         table, areas = (
             (targets, None) if isinstance(targets, Table) else (targets.table, targets.areas)
         )
@@ -89,21 +81,12 @@ class Predictor:
         """Each row, from the others."""
         if len(self.table) < 2:
             raise ValueError("leaving one out needs at least 2 observations")
-        return self._job(self.planner.is_exact(0, options.neighbors), options).leave_one_out()
+        return self.job(options, leaving_out=True).leave_one_out()
 
-    def neighbors_used(self, exact: bool, neighbors: int | None = None) -> int | None:
-        """As `Prediction.neighbors` reports them."""
-        return self._job(exact, PredictionOptions(neighbors=neighbors)).neighbors
-
-    def sites_averaged(self) -> float:
-        """About how many a prediction averages, to outweigh their noise."""
-        return self._job(False, PredictionOptions()).kriger.averaged
-
-    def trend_estimate(
-        self, exact: bool | None = None, ols: bool = False, neighbors: int | None = None
-    ) -> TrendEstimate:
-        exact = self.planner.is_exact(0, neighbors) if exact is None else exact
-        return self._job(exact, PredictionOptions(neighbors=neighbors, ols=ols)).kriger.estimate()
+    def job(self, options: PredictionOptions, leaving_out: bool = False) -> Job:
+        """It also gives the trend and the neighbours that such predictions have."""
+        self._check(options)
+        return self._kriger.job(options, leaving_out)
 
     def cross_validate(
         self,
@@ -113,13 +96,13 @@ class Predictor:
         seed: int,
         progress: ProgressOption,
     ) -> CrossValidation:
-        labels, neighbors = (options.variable, options.replicate), options.neighbors
+        labels = options.variable, options.replicate
         wanted = rows_labelled(self.table, *labels)
         if options.time is not None and (folds is None or isinstance(folds, int)):
             unused("time", "it is that of targets given as folds")
         if folds is None:
             found, rows = self.leave_one_out(options), np.flatnonzero(wanted)
-            used = self.neighbors_used(self.planner.is_exact(0, neighbors), neighbors)
+            used = self.job(options, leaving_out=True).neighbors
             return self._validation(rows, found.take(rows), level, used)
         splits = read_folds(self.table, folds, options.time, *labels)
         held = self.predict_folds(splits, seed, wanted, options, progress)
@@ -140,9 +123,7 @@ class Predictor:
         count, made = each_fold(table, folds, seed, wanted)
         with Progress(progress, "validate", count) as steps:
             for number, (training, held) in enumerate(made):
-                rest = self._without(training, options.ols)
-                exact = rest.planner.is_exact(len(held), options.neighbors, count)
-                job = rest._job(exact, options)
+                job = self._without(training).job(options)
                 found = job.at_held_out(table.take(held))
                 both[:, held], fold[held] = (found.location, found.spread), number
                 used = job.neighbors or used
@@ -168,7 +149,7 @@ class Predictor:
         options: PredictionOptions,
         progress: ProgressOption,
     ) -> tuple[Distribution, Job]:
-        job = self._job_for(targets, regions, options)
+        job = self.job(options)
         return _predictive(job, targets, regions, progress), job
 
     def _draw_at(
@@ -179,17 +160,8 @@ class Predictor:
         size: int | None,
         random: np.random.Generator,
     ) -> Floats:
-        job = self._job_for(targets, regions, options)
-        count = checked_size(size, 4 * len(job.kriger.layout) + len(targets))
-        return conditional_draws(job, targets, regions, count, random)
-
-    def _job_for(self, targets: Table, regions: Regions | None, options: PredictionOptions) -> Job:
-        self._check(options)
-        return self.planner.job_for(targets, regions, options)
-
-    def _job(self, exact: bool, options: PredictionOptions) -> Job:
-        self._check(options)
-        return self.planner.job(exact, options)
+        count = checked_size(size, 0)
+        return conditional_draws(self.job(options), targets, regions, count, random)
 
     def _check(self, options: PredictionOptions) -> None:
         check_flag("local", options.local)
@@ -201,12 +173,12 @@ class Predictor:
                 "the data's scale; transform the values yourself, and leave transform out"
             )
 
-    def _without(self, training: Ints, ols: bool) -> "Predictor":
-        """For a fold. Where its rows are very many, a sample of each variable gives its trend."""
-        table, trend = self.table.take(training), self.planner.trend
-        if len(table) > 2 * ROWS_FOR_A_TREND:
-            trend = Planner(table, self.process, trend).sampled_trend(ols)
-        return Predictor(table, self.process, trend, strict=self.planner.strict)
+    def _without(self, training: Ints) -> "Predictor":
+        """For a fold."""
+        kriger = self._kriger
+        return Predictor(
+            self.table.take(training), self.process, kriger.given, strict=kriger.strict
+        )
 
     def _read(self, coords: SitesLike, options: PredictionOptions) -> Targets:
         targets = read_targets(
@@ -250,6 +222,8 @@ class Predictor:
 def _predictive(
     job: Job, targets: Table, regions: Regions | None, progress: ProgressOption
 ) -> Predictive:
-    require_memory(16 * len(targets), f"predicting at {len(targets):,} sites", "Predict in parts")
+    job.require_memory(
+        len(targets), 16, f"predicting at {len(targets):,} sites", "Predict in parts"
+    )
     with Progress(progress, "krige", len(targets)) as steps:
         return job.at_points(targets, steps) if regions is None else averages(job, regions, steps)

@@ -31,7 +31,7 @@ class Prediction:
         mean: The predictive mean at each target.
         std: The predictive standard deviation.
         coefficients: The trend by generalised least squares; empty for a known mean.
-        neighbors: How many observations each target used outside gaps, or None if it used all.
+        neighbors: How many observations or averages a typical target used, or None if all.
 
     Example:
         >>> data = bl.Data([[0, 0], [2, 0]], [1.0, 3.0])
@@ -169,7 +169,7 @@ class CrossValidation(Scores):
         std: Its predictive standard deviation.
         residuals: The errors in units of `std`, or their normal scores if the distribution is not
             normal; standard normal if the model is right.
-        neighbors: How many observations each prediction used, or None if it used all.
+        neighbors: How many observations or averages a typical prediction used, or None if all.
         by_variable: The `Scores` of each variable, if there are several.
         fold: The fold that held out each observation, or -1; None for leaving one out.
     """

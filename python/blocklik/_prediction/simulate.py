@@ -104,8 +104,8 @@ def simulate_conditional(
         covariates: The targets' covariates, if the data have some: an array, or columns or rasters
             by name.
         mean: A known constant mean. None estimates an intercept and the covariates' coefficients.
-        neighbors: How many observations each target is kriged from. By default all of them: exactly
-            if that is quick, and otherwise by a sparse approximation.
+        neighbors: How many observations each target is kriged from. By default, small data
+            are kriged exactly, and others from as many as come close to that.
         latent: Describe the field without its nugget, and not a new observation.
         size: The number of draws. None gives one, without a first axis for it.
         seed: Seeds the random numbers, so that the result can be repeated.

@@ -1,4 +1,4 @@
-"""Where a model's neighbours are sought, and the sparse root of its covariance that they give."""
+"""The sparse root of a model's covariance matrix."""
 
 from .. import _core
 from .._covariance.base import Model
@@ -6,20 +6,10 @@ from .._covariance.operations import model_space
 from .._observations.spacing import column_ranges
 from .._support.runtime import require_memory
 
-_FARTHEST = 1e140  # Beyond it, squared distances would overflow.
 
-
-def search_space(points: _core.Points, model: Model) -> _core.Points:
-    """Where neighbours are sought: in the model's own units."""
+def _side_by_side(points: _core.Points, model: Model) -> _core.Points:
+    """In the model's own units, with the replicates so far apart that none borrows from another."""
     search = model_space(points, model)
-    if len(search) and max(search.rows.max(), -search.rows.min()) > _FARTHEST:
-        raise ValueError("the places are too far apart in the model's units; check its scales")
-    return search
-
-
-def side_by_side(points: _core.Points, model: Model) -> _core.Points:
-    """As `search_space`, with the replicates so far apart that none borrows from another."""
-    search = search_space(points, model)
     if points.replicate is None:
         return search
     rows = search.rows.copy()
@@ -40,5 +30,5 @@ def vecchia_factor(
     """
     what, count = f"a sparse factor for {len(points):,} sites", min(neighbors, len(points))
     require_memory(len(points) * (12 * count + 400), what, "Work on a part of the region")
-    search = side_by_side(points, model)
+    search = _side_by_side(points, model)
     return _core.VecchiaFactor(points, search, covariance or model._covariance(), count, ordered)

@@ -33,9 +33,7 @@ class Product final : public Correlation {
     Lane space_lags[kRun * 3], space[kRun * kMaxOutputs];
     for (std::size_t begin = 0; begin < count; begin += kRun) {
       const std::size_t run = std::min(kRun, count - begin);
-      for (std::size_t i = 0; i < run; ++i)
-        std::copy_n(lags + (begin + i) * components, components - 1,
-                    space_lags + i * (components - 1));
+      copy_space_lags(lags + begin * components, run, space_lags);
       space_->evaluate(space_lags, run, space);
       for (std::size_t i = 0; i < run; ++i, out += stride) {
         const Lane time = out[own - 1];
@@ -45,9 +43,25 @@ class Product final : public Correlation {
     }
   }
 
+  void evaluate_values(const Lane* lags, std::size_t count, Lane* out) const override {
+    const int components = layout().components();
+    time_->evaluate_values(lags + components - 1, components, count, time_scale_, out);
+    detail::in_runs(count, components, [&](std::size_t first, std::size_t run, Lane* space) {
+      copy_space_lags(lags + first * components, run, space + run);
+      space_->evaluate_values(space + run, run, space);
+      for (std::size_t i = 0; i < run; ++i) out[first + i] *= space[i];
+    });
+  }
+
  private:
   static constexpr std::size_t kRun = 16;
   static constexpr int kMaxOutputs = 16;
+
+  void copy_space_lags(const Lane* lags, std::size_t count, Lane* out) const {
+    const int spatial = layout().spatial_components();
+    for (int c = 0; c < spatial; ++c)
+      for (std::size_t i = 0; i < count; ++i) out[i * spatial + c] = lags[i * (spatial + 1) + c];
+  }
 
   std::shared_ptr<const Correlation> space_;
   std::shared_ptr<const Profile> time_;

@@ -72,35 +72,34 @@ inline Lane arc_length(const Lane& chord, double radius) {
 }
 
 /// Writes the layout's components of a - b for each b of `count` others. It goes a component at a
-/// time, so that no loop branches.
-inline void write_lags(const Points& points, LagLayout layout, const LanePoint& a,
-                       const LanePoint* others, int count, Lane* out) {
+/// time, so that no loop branches. An Other is a LanePoint, or has one site for all the lanes.
+template <class Other>
+void write_lags(const Points& points, LagLayout layout, const LanePoint& a, const Other* others,
+                int count, Lane* out) {
   const int stride = layout.components(), dimension = points.dimension();
   const auto component = [&](auto of) {
     for (int j = 0; j < count; ++j) out[j * stride] = of(others[j]);
     ++out;
   };
   const Lane own[] = {a.column[0], a.column[1], a.column[2]};  // Copies that no store can alias
-  const auto step = [&](const LanePoint& b, int c) { return own[c] - b.column[c]; };
+  const auto step = [&](const Other& b, int c) { return own[c] - b.column[c]; };
   const auto steps = [&](int c) {
     const Lane from = a.column[c];
-    component([&](const LanePoint& b) { return from - b.column[c]; });
+    component([&](const Other& b) { return from - b.column[c]; });
   };
-  const auto on_plane = [&](const LanePoint& b) {
-    return step(b, 0).square() + step(b, 1).square();
-  };
-  const auto chord = [&](const LanePoint& b) { return root(on_plane(b) + step(b, 2).square()); };
+  const auto on_plane = [&](const Other& b) { return step(b, 0).square() + step(b, 1).square(); };
+  const auto chord = [&](const Other& b) { return root(on_plane(b) + step(b, 2).square()); };
   if (layout.directional) {
     for (int c = 0; c < dimension; ++c) steps(c);
   } else if (dimension == 2) {
-    component([&](const LanePoint& b) { return root(on_plane(b)); });
+    component([&](const Other& b) { return root(on_plane(b)); });
   } else if (dimension == 3) {
     Lane* const chords = out;
     component(chord);
     if (const double radius = points.radius(); points.metric() == Metric::great_circle)
       for (int j = 0; j < count; ++j) chords[j * stride] = arc_length(chords[j * stride], radius);
   } else {
-    component([&](const LanePoint& b) {
+    component([&](const Other& b) {
       Lane squared = 0;
       for (int c = 0; c < dimension; ++c) squared += (a.column[c] - b.column[c]).square();
       return root(squared);
@@ -108,8 +107,8 @@ inline void write_lags(const Points& points, LagLayout layout, const LanePoint& 
   }
   if (layout.temporal) steps(dimension);
   if (!layout.variables) return;
-  component([&](const LanePoint&) { return a.variable; });
-  component([&](const LanePoint& b) { return b.variable; });
+  component([&](const Other&) { return a.variable; });
+  component([&](const Other& b) { return b.variable; });
 }
 
 /// Writes the layout's components of a - b.

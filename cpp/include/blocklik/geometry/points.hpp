@@ -112,6 +112,18 @@ class Points {
     return out;
   }
 
+  /// The sites after a linear map of their rows. `matrix` is (kMaxWidth, kMaxWidth), row-major.
+  Points transformed(const double* matrix) const {
+    Points out = *this;
+    out.fill(size_, [&](std::size_t i, double* row) {
+      for (int c = 0; c < width_; ++c) {
+        row[c] = 0;
+        for (int k = 0; k < width_; ++k) row[c] += matrix[c * kMaxWidth + k] * (*this)[Index(i)][k];
+      }
+    });
+    return out;
+  }
+
  private:
   template <class FillRow>
   void fill(std::size_t count, FillRow fill_row) {
@@ -181,6 +193,19 @@ struct Box {
       low[c] = first ? row[c] : std::min(low[c], row[c]);
       high[c] = first ? row[c] : std::max(high[c], row[c]);
     }
+  }
+  bool meets(const Box& other) const {
+    bool apart = false;
+    for (int c = 0; c < Points::kMaxWidth; ++c)
+      apart |= (low[c] > other.high[c]) | (other.low[c] > high[c]);
+    return !apart;
+  }
+  /// With a margin all round, of this share of each side
+  Box widened(double share) const {
+    Box out = *this;
+    for (int c = 0; c < Points::kMaxWidth; ++c)
+      out.low[c] -= share * side(c), out.high[c] += share * side(c);
+    return out;
   }
   double side(int c) const { return high[c] - low[c]; }
   double longest_side() const { return std::max({side(0), side(1), side(2), side(3)}); }

@@ -1,4 +1,4 @@
-// Kriging of large data, from the posterior of the field without its noise.
+// The posterior of a field without its noise, and simple kriging from it.
 #pragma once
 
 #include <algorithm>
@@ -9,10 +9,10 @@
 #include <utility>
 #include <vector>
 
+#include "blocklik/kriging/simple_kriging.hpp"
 #include "blocklik/latent/observed.hpp"
 #include "blocklik/latent/prior.hpp"
 #include "blocklik/latent/screening.hpp"
-#include "blocklik/prediction/cell_kriging.hpp"
 
 namespace blocklik {
 
@@ -27,11 +27,8 @@ struct LatentPrediction {
   Eigen::VectorXd variance;  ///< (targets): of a new observation, so with its noise
 };
 
-/// Simple kriging in time and memory linear in the observations, which are of one replicate.
-///
-/// Noise hides a site from its neighbours, so no few observations can stand for all. The field
-/// without the noise has no such flaw. Its posterior at the sites is found once, from all the data,
-/// and a target is kriged from that posterior at its neighbours.
+/// The posterior of a field without its noise, at the sites of observations of one replicate. To
+/// predict, use Kriging, which needs no such step and is many times faster.
 class LatentKriging {
  public:
   /// Nearness is judged in `search`, which has a place for each of the `points`, and their
@@ -43,15 +40,18 @@ class LatentKriging {
         fields_(options.part_and_rest ? 2 : 1),
         screening_(options.screening ? *options.screening
                                      : measure(points, search, covariance, options, exec)),
-        cells_(cells(points, search, covariance, exec)),
+        sites_(jittered(points, covariance, screening_.jitter_share)),
+        field_(detail::without_noise(wanted_, covariance)),
+        space_(std::make_shared<detail::ModelSpace>(points, covariance)),
+        variances_(detail::SimpleKriging({points, covariance, RowMatrix(points.size(), 0)}, space_,
+                                         {}, exec)
+                       .of_part(wanted_)),
         posterior_(prior(search.take(merged_.first), covariance, options, exec)) {
     while (!factorize(points, covariance, exec) && screening_.jitter_share < 1) {
       screening_.jitter_share = std::min(10 * screening_.jitter_share, 1.0);
-      cells_ = cells(points, search, covariance, exec);
+      sites_ = jittered(points, covariance, screening_.jitter_share);
       posterior_ = prior(search.take(merged_.first), covariance, options, exec);
     }
-    deviations_ = selected_.variance.cwiseMax(posterior_.factor().variance).cwiseSqrt();
-    if (fields_ == 1) find_informed(search, exec);
   }
 
   /// The posterior means at the distinct sites, of each column of (observations, k) `values`, which
@@ -74,15 +74,16 @@ class LatentKriging {
     return out;
   }
 
-  /// At `targets`, whose places in the search are `search`.
-  LatentPrediction predict(const Points& targets, const Points& search,
+  /// The second argument is not used.
+  LatentPrediction predict(const Points& targets, const Points&,
                            const Eigen::Ref<const RowMatrix>& solved,
                            const Execution& exec = {}) const {
-    detail::Kriged kriged = krige({targets, wanted_, solved}, search, 0, exec);
-    LatentPrediction out{std::move(kriged.values), Eigen::VectorXd(targets.size())};
-    for (Index t = 0; t < targets.size(); ++t)
-      out.variance[t] = std::max(wanted_.noise(targets, t),
-                                 wanted_.variance(targets, t) - kriged.explained(t, 0));
+    check_solved(solved);
+    detail::check_covariance(sites_, targets, wanted_);
+    const detail::SimpleKriging means({sites_, field_, solved.topRows(sites())}, space_, {}, exec);
+    LatentPrediction out{means.krige(targets, false, exec).values,
+                         variances_.krige(targets, true, exec).variance};
+    for (Index t = 0; t < targets.size(); ++t) out.variance[t] += wanted_.noise(targets, t);
     return out;
   }
 
@@ -143,42 +144,12 @@ class LatentKriging {
   /// The posterior variance of the sum of the field at the distinct sites times their `weights`.
   double variance_of_sum(const Eigen::Ref<const Eigen::VectorXd>& weights) const {
     if (weights.size() != sites()) throw std::invalid_argument("give a weight for each site");
-    detail::Combinations sum(posterior_, deviations_.data());
-    sum.reset(1);
-    for (Index s = 0; s < sites(); ++s)
-      if (weights[s] != 0) sum.coefficients(nodes_[s])[0][0] = weights[s];
-    const Lane nothing = 1e-300;
-    std::vector<Lane> out;
-    sum.covariance(&nothing, out);
-    return out[0][0];
+    RowMatrix sum = RowMatrix::Zero(posterior_.size(), 1);
+    for (Index s = 0; s < sites(); ++s) sum(nodes_[s], 0) = weights[s];
+    return sum.cwiseProduct(posterior_.solve(sum, {}, kTolerance)).sum();
   }
 
   const Screening& screening() const { return screening_; }
-
-  // For the Python layer, which also averages over regions
-  const detail::CellKriging& cell_kriging() const { return cells_; }
-  /// A cell has at least `least` neighbours.
-  detail::Kriged krige(detail::KrigingRequest request, const Points& centres, int least,
-                       const Execution& exec) const {
-    // Where a rough field has little noise, its variance changes so much from site to site that
-    // small errors do not show. Where many sites are averaged, as many small terms add up.
-    const bool uneven = screening_.rough && screening_.averaged == 1;
-    const double negligible = uneven ? kNegligibleIfUneven : kNegligible / screening_.averaged;
-    const detail::Uncertainty uncertainty{posterior_, (informed_ ? informed_nodes_ : nodes_).data(),
-                                          deviations_.data(), negligible, uneven};
-    const int for_means = std::max(least, screening_.mean_neighbors);
-    const int for_variances = std::max(least, screening_.variance_neighbors);
-    if (!request.explain || (for_means == for_variances && !informed_))
-      return cells_.krige(request, centres, for_means, exec, &uncertainty);
-    const detail::KrigingRequest variances{request.points, request.wanted,
-                                           request.columns.leftCols(0), request.length,
-                                           request.shares};
-    request.explain = false;
-    return {cells_.krige(request, centres, for_means, exec).values,
-            (informed_ ? *informed_ : cells_)
-                .krige(variances, centres, for_variances, exec, &uncertainty)
-                .explained};
-  }
 
  private:
   static const Points& checked(const Points& points, const Points& search,
@@ -219,12 +190,6 @@ class LatentKriging {
     return found;
   }
 
-  detail::CellKriging cells(const Points& points, const Points& search,
-                            const CovarianceFunction& covariance, const Execution& exec) const {
-    return {jittered(points, covariance, screening_.jitter_share), search.take(merged_.first),
-            detail::without_noise(wanted_, covariance), kOverlap, exec};
-  }
-
   /// Returns whether the factor is sound. With too little jitter, that of a very smooth field can
   /// break down, and it then gives some variances that are impossible.
   bool factorize(const Points& points, const CovarianceFunction& covariance,
@@ -249,37 +214,24 @@ class LatentKriging {
   LatentPosterior prior(const Points& search, const CovarianceFunction& covariance,
                         const LatentOptions& options, const Execution& exec) const {
     const int count = std::clamp(screening_.prior_neighbors, 1, sites());
-    if (!options.part_and_rest)
-      return detail::vecchia_prior(cells_.sites(), search, cells_.covariance(), count, exec);
-    return detail::prior_of_part(cells_.sites(), search, cells_.covariance(),
+    if (!options.part_and_rest) return detail::vecchia_prior(sites_, search, field_, count, exec);
+    return detail::prior_of_part(sites_, search, field_,
                                  detail::without_noise(options.part_and_rest->second, covariance),
                                  count, exec);
-  }
-
-  /// Dense noisy data say next to nothing about a smooth field's finest detail. The variances then
-  /// need only the sites that the data inform beyond their neighbours, which are few and early.
-  void find_informed(const Points& search, const Execution& exec) {
-    constexpr double kLeastGain = 0.001;  // as a share of the site's posterior variance
-    std::vector<Index> kept, observed;
-    for (Index s = 0; s < sites(); ++s) {
-      const Index node = nodes_[s];
-      const double gain = posterior_.prior().variance[node] - posterior_.factor().variance[node];
-      if (gain < kLeastGain * deviations_[node] * deviations_[node]) continue;
-      kept.push_back(s), observed.push_back(merged_.first[s]), informed_nodes_.push_back(node);
-    }
-    if (kept.empty() || kept.size() > merged_.first.size() / 2) return informed_nodes_.clear();
-    informed_.emplace(cells_.sites().take(kept), search.take(observed), cells_.covariance(),
-                      kOverlap, exec);
   }
 
   Index sites() const { return merged_.size(); }
   Index observed_node(Index site) const { return nodes_[(fields_ - 1) * sites() + site]; }
   double weight(Index site) const { return posterior_.weights()[observed_node(site)]; }
-  double jitter(Index site) const { return cells_.sites().marks().error_variance[site]; }
+  double jitter(Index site) const { return sites_.marks().error_variance[site]; }
 
-  RowMatrix by_node(const Eigen::Ref<const RowMatrix>& solved) const {
+  void check_solved(const Eigen::Ref<const RowMatrix>& solved) const {
     if (solved.rows() != posterior_.size())
       throw std::invalid_argument("LatentKriging: give what `solve` returned");
+  }
+
+  RowMatrix by_node(const Eigen::Ref<const RowMatrix>& solved) const {
+    check_solved(solved);
     RowMatrix out(solved.rows(), solved.cols());
     out(nodes_, Eigen::placeholders::all) = solved;
     return out;
@@ -287,10 +239,6 @@ class LatentKriging {
 
   /// Of the variance, where there is that much noise. With less, rounding would upset the prior.
   static constexpr double kLeastJitter = 1e-9;
-  /// Of a cell's side. More would hide little more, and each cell would serve many more targets.
-  static constexpr double kOverlap = 0.1;
-  /// Terms of the posterior below these shares of `std` are dropped, which biases it by under 1%.
-  static constexpr double kNegligible = 0.004, kNegligibleIfUneven = 0.025;
   /// Of the solves. It leaves a mean out by about a thousandth of its standard deviation.
   static constexpr double kTolerance = 1e-6;
 
@@ -298,13 +246,13 @@ class LatentKriging {
   CovarianceFunction wanted_;
   int fields_;  ///< the one that is wanted, and then the observed one if that is another
   Screening screening_;
-  detail::CellKriging cells_;
+  Points sites_;              ///< the distinct ones, with their jitter
+  CovarianceFunction field_;  ///< the wanted one, without noise
+  std::shared_ptr<const detail::ModelSpace> space_;
+  detail::SimpleKriging variances_;
   LatentPosterior posterior_;
   std::vector<Index> nodes_;  ///< of each field at each site
   SelectedInverse selected_;
-  Eigen::VectorXd deviations_;
-  std::optional<detail::CellKriging> informed_;  ///< See find_informed.
-  std::vector<Index> informed_nodes_;
 };
 
 }  // namespace blocklik

@@ -3,8 +3,17 @@
 
 #include <bitset>
 #include <cstdint>
+#include <cstring>
 
 namespace blocklik::detail {
+
+template <class To, class From>
+To bit_cast(From from) {
+  static_assert(sizeof(To) == sizeof(From));
+  To to;
+  std::memcpy(&to, &from, sizeof to);
+  return to;
+}
 
 inline int count_bits(std::uint64_t word) { return int(std::bitset<64>(word).count()); }
 

@@ -6,11 +6,14 @@
 #include <cstddef>
 
 // FLATTEN inlines all that a hot loop calls, which compilers otherwise give up on in large
-// functions. OUTLINE exempts what is seldom run, so that it is compiled only once.
+// functions. OUTLINE exempts what is seldom run, so that it is compiled only once. UNROLL keeps a
+// short loop's arrays in registers.
 #if defined(__GNUC__)
+#define BLOCKLIK_DETAIL_UNROLL _Pragma("GCC unroll 8")
 #define BLOCKLIK_DETAIL_FLATTEN __attribute__((flatten))
 #define BLOCKLIK_DETAIL_OUTLINE __attribute__((noinline))
 #else
+#define BLOCKLIK_DETAIL_UNROLL
 #define BLOCKLIK_DETAIL_FLATTEN
 #define BLOCKLIK_DETAIL_OUTLINE
 #endif

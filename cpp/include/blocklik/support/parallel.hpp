@@ -82,6 +82,14 @@ void parallel_for(const Execution& exec, std::size_t count, Body body) {
   run_workers(exec, count, [&] { return std::ref(body); });
 }
 
+/// Calls body(task, execution). The threads share out many tasks, and share in each of a few.
+template <class Body>
+void parallel_jobs(const Execution& exec, std::size_t count, Body body) {
+  const bool many = count >= 4 * thread_count(exec);
+  parallel_for(many ? exec : exec.serial(), count,
+               [&](std::size_t task) { body(task, many ? exec.serial() : exec); });
+}
+
 /// Consecutive ranges of at most `length` that cover [0, total).
 struct Chunks {
   std::size_t total, length;

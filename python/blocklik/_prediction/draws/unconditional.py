@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
@@ -18,7 +17,7 @@ from ..._support.cholesky import Cholesky
 from ..._support.errors import NotPositiveDefiniteError, check_choice, check_count
 from ..._support.runtime import interruptibly, memory_limit, require_memory, thread_count
 from ..._support.types import Floats
-from ..chunks import by_code, chunks
+from ..chunks import by_code
 from ..vecchia_factor import vecchia_factor
 from .grid_lags import spectrum_on_torus, torus_around
 
@@ -26,32 +25,25 @@ from .grid_lags import spectrum_on_torus, torus_around
 Sampler = Callable[[int, np.random.Generator], Floats]
 
 _MOST_EXACT = 4000
-_NORMALS_IN_A_RUN = 2**20
 _NEGATIVE_MASS = 1e-6  # the share of the variance that a circulant embedding may be off by
 
 
-def sampler(
-    sites: Table,
-    model: Model,
-    method: str = "auto",
-    neighbors: int = 30,
-    part: _core.CovarianceFunction | None = None,
-) -> Sampler:
-    """Of observations, with their known errors; or off a lattice, of one `part` of the model."""
+def sampler(sites: Table, model: Model, method: str = "auto", neighbors: int = 30) -> Sampler:
+    """Of observations, with their known errors."""
     check_choice("method", method, ("auto", "exact", "circulant", "vecchia"))
     model = completed(model)
     replicates = [rows for _, rows in by_code(sites.replicate, len(sites))]
     sizes = np.array([len(rows) for rows in replicates], dtype=float)
-    if method == "auto" and is_small(sites):
+    if method == "auto" and np.sum(sizes**2) <= _MOST_EXACT**2:
         method = "exact"
     if method == "circulant" or (method == "auto" and sites.lattice):
         if sites.lattice is None:
             raise ValueError("method='circulant' needs a bl.Grid; use 'exact' or 'vecchia'")
         return _circulant(sites.lattice, model, sites.error_variance)
-    sites, covariance = sites.replace(values=None), part or model._covariance()
+    sites, covariance = sites.replace(values=None), model._covariance()
     if method != "exact":
         layout = SiteLayout(sites)
-        factor = vecchia_factor(layout.points, model, neighbors, covariance)
+        factor = vecchia_factor(layout.points, model, neighbors)
         return lambda size, random: (
             layout.unsorted(factor.color(random.standard_normal((size, len(layout))).T)).T
         )
@@ -66,12 +58,6 @@ def sampler(
         return fields
 
     return draw
-
-
-def is_small(sites: Table) -> bool:
-    """Whether exact draws are quick."""
-    sizes = [len(sites)] if sites.replicate is None else np.bincount(sites.replicate)
-    return bool(np.sum(np.square(sizes, dtype=float)) <= _MOST_EXACT**2)
 
 
 def _exact(sites: Table, covariance: _core.CovarianceFunction) -> Sampler:
@@ -124,19 +110,6 @@ def _embedding(grid: Lattice, model: Model) -> tuple[list[int], Floats]:
         "the model's range is too long, or its tail too heavy, for a circulant embedding of this "
         "grid; use method='vecchia', which is approximate, or method='exact'"
     )
-
-
-def standard_normals(random: np.random.Generator, rows: int, columns: int) -> Floats:
-    """Drawn on all the threads. Each run has its own stream, so their number changes nothing."""
-    out = np.empty(rows * columns)
-    runs = list(chunks(len(out), _NORMALS_IN_A_RUN))
-
-    def fill(run: slice, seed: int) -> None:
-        np.random.Generator(np.random.SFC64(seed)).standard_normal(out=out[run])
-
-    with ThreadPoolExecutor(thread_count()) as pool:
-        list(pool.map(fill, runs, random.integers(2**63, size=len(runs))))
-    return out.reshape(rows, columns)
 
 
 def checked_size(size: int | None, sites: int) -> int:

@@ -6,8 +6,8 @@ from typing import Self
 
 import numpy as np
 
-from ..._observations.trend import Trend
-from ..._support.types import Floats
+from .._observations.trend import Trend
+from .._support.types import Floats
 
 
 @dataclass(frozen=True)
@@ -31,20 +31,3 @@ class TrendEstimate:
     @property
     def coefficients(self) -> dict[str, float]:
         return self.trend.coefficients(self.shift)
-
-
-def least_squares(white: Floats, count: int) -> tuple[Floats, Floats]:
-    """Regresses the later columns on the first `count`: the coefficients, and their covariance."""
-    products = np.einsum("nj,nk->jk", white[:, :count], white)
-    sizes = np.sqrt(np.diag(products))  # Variables may be far apart in scale.
-    scale = np.outer(sizes, sizes)
-    covariance = np.linalg.inv(products[:, :count] / scale) / scale
-    return covariance @ products[:, count:], covariance
-
-
-def square_root(covariance: Floats) -> Floats:
-    """R with R R' = `covariance`, which may be singular."""
-    sizes = np.sqrt(np.diag(covariance))
-    sizes[sizes == 0] = 1
-    values, vectors = np.linalg.eigh(covariance / np.outer(sizes, sizes))
-    return np.asarray(sizes[:, None] * vectors * np.sqrt(np.maximum(values, 0)))
