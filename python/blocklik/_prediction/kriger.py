@@ -18,8 +18,8 @@ from .options import PredictionOptions
 from .trend import TrendEstimate
 
 MOST_EXACT = 2000  # observations
-# One exact factor leaves out every observation, in a second or two for so many times as many.
-_FOR_LEAVING_OUT = 3
+# One exact factor leaves out every observation, in a few seconds for so many times as many.
+_FOR_LEAVING_OUT = 4
 
 
 class Kriger:

@@ -50,9 +50,6 @@ class ErrorFactor {
 
  private:
   static constexpr Index kGroup = 32;
-  /// The earlier errors are taken to have noise, of this share of their variance. Were they exact,
-  /// a smooth field would magnify their small flaws.
-  static constexpr double kDoubt = 3e-4;
 
   /// The Cholesky factor of the errors at a group's earlier points, and then at its own
   struct Step {
@@ -126,8 +123,10 @@ class ErrorFactor {
   /// the long-range dependence. A short part of a model hides that from the later ones, as noise
   /// would.
   std::pair<int, int> earlier(const Sequence::Group& group) const {
-    if (group.begin < 4096) return {96, 64};
-    return patches_.space().nested() ? std::pair{64, 48} : std::pair{40, 16};
+    const ModelSpace& space = patches_.space();
+    if (group.begin < 4096) return {space.very_smooth() ? 352 : 96, 64};
+    if (space.very_smooth()) return {128, 48};
+    return space.nested() ? std::pair{64, 48} : std::pair{40, 16};
   }
 
   /// Makes the steps of `count` groups from the `first`.
@@ -154,24 +153,38 @@ class ErrorFactor {
     });
   }
 
+  /// A patch that is all but singular can make nonsense of the errors' matrix, and then needs
+  /// jitter.
   void factorize(const Patch& patch, Step& step, PanelBuffer& buffer, const Execution& exec) const {
+    if (try_to_factorize(patch, step, buffer, exec)) return;
+    for (const double jitter : {1e-9, 1e-6})
+      if (try_to_factorize(patch.jittered(jitter, exec), step, buffer, exec)) return;
+    throw std::invalid_argument("the model is not a valid covariance at these targets");
+  }
+
+  bool try_to_factorize(const Patch& patch, Step& step, PanelBuffer& buffer,
+                        const Execution& exec) const {
     const SiteCovariance& wanted = patches_.wanted();
     const int size = int(step.members.size());
+    // Without a little noise in the errors, a smooth field would magnify the flaws in earlier
+    // groups.
+    const double noise = sequence_.groups().size() == 1   ? 0
+                         : patches_.space().very_smooth() ? 2e-4
+                                                          : 1e-5;
     std::vector<Site> sites;
     for (const Index member : step.members) sites.emplace_back(points_, member);
     std::vector<double> least(size);
-    for (const double jitter : {1e-13, 1e-11, 1e-9, 1e-7, 1e-5, 1e-3}) {
+    for (const double jitter : {1e-13, 1e-11, 1e-9, 1e-7}) {
       const Panels cross = patch.covariances(wanted, sites.data(), size, buffer);
       patch.error_covariance(wanted, sites.data(), size, cross, step.factor, exec);
       for (int i = 0; i < size; ++i) {
         const double rounding = jitter * wanted.signal(sites[i]) + 1e-300;
-        double& variance = step.factor(i, i);
-        variance = std::max(variance, 0.0) * (1 + kDoubt * (i < step.earlier)) + rounding;
+        step.factor(i, i) = std::max(step.factor(i, i), 0.0) * (1 + noise) + rounding;
         least[i] = rounding / 2;
       }
-      if (step.factor.factorize(least.data(), exec) == kNoSite) return;
+      if (step.factor.factorize(least.data(), exec) == kNoSite) return true;
     }
-    throw std::invalid_argument("the model is not a valid covariance at these targets");
+    return false;
   }
 
   const Patches& patches_;

@@ -84,6 +84,8 @@ class ModelSpace {
     for (int c = 0; c < width_; ++c) {
       Transect shares = shares_along(axes_.col(c));
       nested_ |= levels_off(shares.values());
+      const double lag = shares.reach(0.05);
+      very_smooth_ |= shares.most() > 0.5 && shares(2 * lag) > 3.58 * shares(lag);
       range_ = std::max(range_, shares.settles(1, 0.005));
     }
   }
@@ -96,6 +98,9 @@ class ModelSpace {
   /// Whether the semivariogram levels off well below its sill, as that of a sum with a short part
   /// and a long one does.
   bool nested() const { return nested_; }
+
+  /// Whether the field has next to no fine detail, as under the Gaussian model
+  bool very_smooth() const { return very_smooth_; }
 
   /// The distance beyond which next to no correlation is left. It may be infinite.
   double range() const { return range_; }
@@ -158,11 +163,11 @@ class ModelSpace {
     }
     return sum;
   }
-  /// The first of them, if several are as long but for rounding.
+  /// The last of them, if several are as long but for rounding: a map is often thin along that one.
   int longest_axis(const Box& box) const {
     int best = 0;
     for (int c = 1; c < width_; ++c)
-      if (counted(box.side(c), c) > 1.001 * counted(box.side(best), best)) best = c;
+      if (counted(box.side(c), c) >= 0.999 * counted(box.side(best), best)) best = c;
     return best;
   }
 
@@ -265,7 +270,7 @@ class ModelSpace {
   Points kind_;
   SiteCovariance covariance_;
   int variables_, width_;
-  bool timed_, mapped_, nested_ = false;
+  bool timed_, mapped_, nested_ = false, very_smooth_ = false;
   Place extent_{}, limits_{HUGE_VAL, HUGE_VAL, HUGE_VAL, HUGE_VAL};
   Matrix axes_ = Matrix::Identity(), inverse_;  ///< A column is a unit step, in the sites' terms.
   double range_ = 0;

@@ -36,10 +36,20 @@ class Patch {
     for (int i = same; i < count; ++i) inputs_[i] = &input_of(i), sites_[i] = inputs_[i]->site;
     reusable_ = 0;
     for (const double jitter : kJitters) {
-      const Index failed = factorize_from(jitter == 0 ? same / kBand : 0, jitter, exec);
+      const Index failed = factorize_from(jitter == 0 ? same / kBand : 0,
+                                          strict ? 0 : std::max(jitter, kRounding), exec);
       if (failed == kNoSite) return void(reusable_ = jitter == 0 ? count : 0);
       if (strict || jitter == kJitters.back()) throw SingularSites(rows_up_to(failed));
     }
+  }
+
+  /// The same inputs with this share of their variance added, and no values solved
+  Patch jittered(double jitter, const Execution& exec) const {
+    Patch out = *this;
+    if (const Index failed = out.factorize_from(0, jitter, exec); failed != kNoSite)
+      throw SingularSites(rows_up_to(failed));
+    out.reusable_ = 0, out.values_ = {};
+    return out;
   }
 
   /// Whitens the inputs' values.
@@ -104,6 +114,9 @@ class Patch {
   }
 
  private:
+  /// Without so much jitter, a matrix that is singular may yet factorise, and give wild weights.
+  static constexpr double kRounding = 1e-13;
+
   int value_panels() const { return int(ceil_div(fields_, kLanes)); }
 
   Index factorize_from(int band, double jitter, const Execution& exec) {

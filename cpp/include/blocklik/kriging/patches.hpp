@@ -70,7 +70,7 @@ class Patches {
     Probes::Reading reading;
   };
   using Trial = std::vector<Stage>;
-  static constexpr int kTrials = 8;
+  static constexpr int kTrials = 16;
 
   /// A cell must be able to hold the pseudo-sites of each variable at one place.
   int capacity() const {

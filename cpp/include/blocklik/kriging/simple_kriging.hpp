@@ -99,7 +99,7 @@ class SimpleKriging {
   /// The products of the fields in the inverse of their covariance matrix
   Eigen::MatrixXd products(const Execution& exec) const {
     if (whole_) return data_->products;
-    return nearest_ ? nearest_->products(exec) : TrendProducts(observed(), tree(), exec)();
+    return nearest_ ? nearest_->products(exec) : trend_products(tree(), exec);
   }
 
  private:

@@ -125,6 +125,8 @@ class SiteTree {
   static constexpr double kPlanar = 0.012;
   /// So few observations are opened all the way at once.
   static constexpr Index kFew = 32;
+  /// The sites of a large node lie far apart in memory, and are fetched so many rows ahead.
+  static constexpr Index kAhead = 48;
 
   void approach(const Node& node, const Lane& gap, const Lane* place, Lane& least) const {
     if (!node.child_count || node.planar) return void(least = least.min(gap));
@@ -168,11 +170,12 @@ class SiteTree {
 
   /// Partitions without branches, and in order, so that the sites are read as they lie in memory.
   template <class IsLow>
-  static Index* split(Index* first, Index* last, IsLow is_low) {
+  Index* split(Index* first, Index* last, IsLow is_low) const {
     Index few[kFew];
     const std::unique_ptr<Index[]> many(last - first > kFew ? new Index[last - first] : nullptr);
     Index *const highs = many ? many.get() : few, *high = highs, *low = first;
     for (; first != last; ++first) {
+      if (last - first > kAhead) prefetch(places_[first[kAhead]], 0, 1);
       const Index row = *first;
       const bool is = is_low(row);
       *low = *high = row;
@@ -186,7 +189,10 @@ class SiteTree {
   Box box_of(Index begin, Index end) const {
     Box box;
     for (int c = 0; c < kWidth; ++c) box.low[c] = box.high[c] = places_[rows_[begin]][c];
-    for (Index i = begin + 1; i < end; ++i) box.include(places_[rows_[i]], kWidth, false);
+    for (Index i = begin + 1; i < end; ++i) {
+      if (end - i > kAhead) prefetch(places_[rows_[i + kAhead]], 0, 1);
+      box.include(places_[rows_[i]], kWidth, false);
+    }
     return box;
   }
 

@@ -4,6 +4,7 @@
 #include <Eigen/Core>
 #include <algorithm>
 #include <cmath>
+#include <utility>
 #include <vector>
 
 #include "blocklik/kriging/patch.hpp"
@@ -28,6 +29,41 @@ inline std::vector<float> leverages(const Observed& observed, const Execution& e
   return out;
 }
 
+/// An observation on which much of a coefficient rests, as one of a rare category does
+struct RareRow {
+  Box round;     ///< it and its neighbours, against which it tells the coefficient
+  double count;  ///< It must be among any so many inputs that stand for the data.
+};
+
+inline std::vector<RareRow> rare_rows(const SiteTree& tree, const Execution& exec) {
+  constexpr double kShare = 1.0 / 32;  // of the inputs, for each coefficient
+  constexpr double kMostCount = 1 << 15;
+  constexpr Index kNeighbors = 8;
+  const Observed& observed = tree.observed();
+  const int terms = observed.fields() - 1;
+  if (terms == 1) return {};
+  const std::vector<float> leverage = leverages(observed, exec);
+  std::vector<Index> rows;
+  for (Index row = 0; row < observed.points.size(); ++row)
+    if (leverage[row] * observed.points.size() > 32.0 + 2 * terms) rows.push_back(row);
+  const Points places = tree.space().places(observed.points.take(rows));
+  std::vector<RareRow> out;
+  for (Index i = 0; i < places.size(); ++i) {
+    const double chance = hashed_uniform(places[i], places.width());
+    const double count = chance / (kShare * leverage[rows[i]]);
+    if (count > kMostCount) continue;
+    const Box place = tree.space().box(places, i, i + 1);
+    const SiteTree::Node *node = &tree.root(), *parent = node;
+    while (node->end - node->begin > kNeighbors && node->child_count && !node->planar)
+      parent = std::exchange(node, tree.children(*node) + !tree.children(*node)->box.meets(place));
+    Box round = place;
+    for (int c = 0; c < tree.space().width(); ++c)
+      round.low[c] -= parent->box.side(c) / 2, round.high[c] += parent->box.side(c) / 2;
+    out.push_back({round, count});
+  }
+  return out;
+}
+
 /// The products of the fields in the inverse of their covariance matrix.
 ///
 /// It takes ever finer cuts through the tree, and a term is settled by the first that adds little
@@ -37,10 +73,12 @@ class TrendProducts {
  public:
   using Node = SiteTree::Node;
 
-  TrendProducts(const Observed& observed, const SiteTree& tree, const Execution& exec)
-      : observed_(observed), tree_(tree), exec_(exec), terms_(observed.fields() - 1) {
-    if (terms_ > 1) find_rare();
-  }
+  TrendProducts(const SiteTree& tree, const Execution& exec)
+      : observed_(tree.observed()),
+        tree_(tree),
+        exec_(exec),
+        terms_(observed_.fields() - 1),
+        rare_(rare_rows(tree, exec)) {}
 
   Eigen::MatrixXd operator()() {
     constexpr double kLittle = 0.2;  // Less than half as much is then left to gain.
@@ -50,9 +88,8 @@ class TrendProducts {
     for (std::size_t count = kDense * 2 / 3; int(settled.size()) < terms_;
          count *= independence_ > 0.7 ? 64 : 8) {
       const std::size_t all = observed_.points.size();
-      const bool last =
-          !refine(cut, count > kDense && 3 * count > 2 * all ? all : count) || count >= kMost;
-      Eigen::MatrixXd rest = of(cut, count, !last);
+      const bool last = !refine(cut, count > kDense && 3 * count > 2 * all ? all : count);
+      Eigen::MatrixXd rest = of(cut, count);
       for (const int term : settled) take_out(rest, term);
       if (last) return total + rest;
       for (int term = 0; term < terms_; ++term)
@@ -67,28 +104,8 @@ class TrendProducts {
   }
 
  private:
-  /// Up to so many inputs are one dense system. No cut has many more than kMost.
-  static constexpr std::size_t kDense = 384, kMost = 1 << 17;
-
-  /// An observation on which much of a coefficient rests, as one of a rare category does
-  struct Rare {
-    Box place;
-    double count;  ///< It is in the cuts from this size on.
-  };
-
-  void find_rare() {
-    constexpr double kRareShare = 1.0 / 32;  // of a cut, for each coefficient
-    const std::vector<float> leverage = leverages(observed_, exec_);
-    std::vector<Index> rows;
-    for (Index row = 0; row < observed_.points.size(); ++row)
-      if (leverage[row] * observed_.points.size() > 32.0 + 2 * terms_) rows.push_back(row);
-    const Points places = tree_.space().places(observed_.points.take(rows));
-    for (Index i = 0; i < places.size(); ++i) {
-      const double chance = hashed_uniform(places[i], places.width());
-      rare_.push_back(
-          {tree_.space().box(places, i, i + 1), chance / (kRareShare * leverage[rows[i]])});
-    }
-  }
+  /// Up to twice as many inputs are one dense system.
+  static constexpr std::size_t kDense = 384;
 
   static bool opens(const Node* node) { return node->child_count && !node->planar; }
 
@@ -124,18 +141,18 @@ class TrendProducts {
       open_round(tree_.children(*node) + h, reached ? none : cut, rare, out);
   }
 
-  /// One that can stand for a node: an average if it may be `averaged`, and else a leaf within it
-  const Node* standing_for(const Node* node, bool averaged) const {
-    // Turning each way in turn leads towards the centre.
-    for (int turn = 0; opens(node) && !(averaged && node->usable); ++turn)
+  /// One that can stand for a node: its own average, or else one or a leaf within it
+  const Node* standing_for(const Node* node) const {
+    // Turning back after one step along each axis leads towards the centre.
+    for (int turn = 0; opens(node) && !node->usable; ++turn)
       node = tree_.children(*node) + (turn >= tree_.space().width());
     return node;
   }
 
-  Eigen::MatrixXd of(std::vector<const Node*> cut, std::size_t count, bool averaged) {
+  Eigen::MatrixXd of(std::vector<const Node*> cut, std::size_t count) {
     std::vector<const Box*> rare;
-    for (const Rare& one : rare_)
-      if (one.count <= double(count)) rare.push_back(&one.place);
+    for (const RareRow& one : rare_)
+      if (one.count <= double(count)) rare.push_back(&one.round);
     std::vector<const Node*> nodes;
     std::sort(cut.begin(), cut.end());
     open_round(&tree_.root(), cut, rare, nodes);
@@ -146,7 +163,7 @@ class TrendProducts {
       return [&](std::size_t p) {
         Eigen::MatrixXd sums = zero;
         for (std::size_t i = parts.begin(p); i < parts.end(p); ++i)
-          if (!opens(nodes[i] = standing_for(nodes[i], averaged))) add_scatter(*nodes[i], sums);
+          if (!opens(nodes[i] = standing_for(nodes[i]))) add_scatter(*nodes[i], sums);
         return sums;
       };
     });
@@ -215,9 +232,33 @@ class TrendProducts {
   const SiteTree& tree_;
   const Execution& exec_;
   int terms_;
-  std::vector<Rare> rare_;
+  std::vector<RareRow> rare_;
   /// The share of their information on the trend that dependence left to the last cut's inputs
   double independence_ = 0;
 };
+
+/// Of very many observations it takes a sample, with the rare ones and those round them.
+inline Eigen::MatrixXd trend_products(const SiteTree& tree, const Execution& exec) {
+  constexpr double kSample = 1 << 17;
+  const Observed& all = tree.observed();
+  if (all.points.size() <= 4 * kSample) return TrendProducts(tree, exec)();
+  std::vector<char> taken(all.points.size());
+  parallel_ranges(exec, {taken.size(), 1 << 16}, [&](std::size_t begin, std::size_t end) {
+    for (Index row = Index(begin); row < Index(end); ++row)
+      taken[row] =
+          hashed_uniform(all.points[row], all.points.width()) * all.points.size() < kSample;
+  });
+  auto take = [&](const SiteTree::Node& leaf) {
+    for (Index i = 0; i < leaf.end - leaf.begin; ++i) taken[tree.rows(leaf)[i]] = true;
+    return true;
+  };
+  for (const RareRow& rare : rare_rows(tree, exec))
+    tree.for_each_leaf(tree.root(), rare.round, take);
+  std::vector<Index> rows;
+  for (Index row = 0; row < all.points.size(); ++row)
+    if (taken[row]) rows.push_back(row);
+  const Observed some{all.points.take(rows), all.covariance, take_rows(all.columns, rows)};
+  return TrendProducts(SiteTree(some, tree.space(), true), exec)();
+}
 
 }  // namespace blocklik::detail
