@@ -28,7 +28,7 @@ def patterns() -> None:
         for case in alike:
             predictor = map_cases.predictor_of(case, map_cases.data_of(case))
             each = map_cases.losses(*(map_cases.kriged(case, predictor, e) for e in (False, True)))
-            joint = [map_cases.joint_errors(case, predictor, share, 10_000) for share in SHARES]
+            joint = [map_cases.joint_errors(case, predictor, share) for share in SHARES]
             found.append([*each, *np.abs(joint).max(axis=0)])
         rows.append([*key, *percentages(np.max(found, axis=0))])
     report("maps", ["pattern", "model", *HEADER, "a region's `std`", "its draws' spread"], rows)
@@ -60,8 +60,8 @@ def hillshades() -> None:
     import matplotlib.pyplot as plt
     from matplotlib.colors import LightSource
 
-    coords = map_cases.patterns(6000, np.random.default_rng(0))["gaps"]
-    cells = bl.Grid((300, 300), 0.6 / 300, origin=(0.3, 0.3))
+    coords = map_cases.patterns(3000, np.random.default_rng(0))["gaps"]
+    cells = bl.Grid((200, 200), 0.6 / 200, origin=(0.3, 0.3))
     figure, axes = plt.subplots(2, 6, figsize=(24, 8.5), layout="constrained")
     models = (
         bl.Exponential(nugget=0.1, variance=1, scale=0.2),
