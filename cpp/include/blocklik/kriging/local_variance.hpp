@@ -77,10 +77,10 @@ class LocalVariance {
       if (!(count > 0)) return 1;
       const double residuals = count / (1 - left);
       const double log = std::log((residuals * mean / (1 - left) + kPrior) / (residuals + kPrior));
-      // What chance could give, up to two standard errors, is all but ignored. In a gap that sets
-      // in more gently, or it would leave a ridge.
-      const double beyond = std::pow(log * log * residuals / 8, 2), chance = std::pow(share, 16);
-      return std::exp(share * log / 2 * beyond / (beyond + chance + 1e-300));
+      // What chance could give, up to two standard errors, is all but ignored. That stops as the
+      // place enters a gap, where it would leave a ridge.
+      const double ignored = std::pow(share, 16) / (1 + std::pow(log * log * residuals / 8, 2));
+      return std::exp(share * (1 - ignored) * log / 2);
     }
   };
 
